@@ -11,7 +11,7 @@ repository:
   branch: main
 
 execute:
-  # book/tools/sphinx_hooks.py runs the chapters, in parallel and with a cache that knows about
+  # book/tools/site/sphinx_hooks.py runs the chapters, in parallel and with a cache that knows about
   # the library and the data set.
   execute_notebooks: "off"
   stderr_output: warn
@@ -37,7 +37,7 @@ sphinx:
     - sphinx_exercise
     - sphinx_proof
   local_extensions:
-    sphinx_hooks: book/tools
+    book.tools.site.sphinx_hooks: .
   config:
     language: en
     html_show_copyright: false
@@ -62,7 +62,7 @@ sphinx:
     autodoc_preserve_defaults: true
     viewcode_follow_imported_members: true
     nb_custom_formats:
-      .md: [sphinx_hooks.read_page, {}]
+      .md: [book.tools.site.sphinx_hooks.read_page, {}]
     nb_ipywidgets_js: {}
     nb_mime_priority_overrides: [[html, text/html, 5]]
     nb_merge_streams: true

@@ -15,22 +15,24 @@ from scipy.ndimage import map_coordinates
 from skimage.registration import optical_flow_ilk, optical_flow_tvl1
 
 import sphereflow_lib as sf
-from sphereflow_lib import motion, planning, projection, refinement
+from sphereflow_lib import paper_method, planning, projection, refined_method, refinement
 
 from .measuring import forget_grids, peak_megabytes, print_table, seconds
 from .nuclei import Pair, linked_pairs
 
 METHODS = list(product(["paper", "refined"], ["brightness", "mass"]))
 STAGES: list[tuple[str, Any, str]] = [
-    ("scales", planning, "_choose_scales"),
+    ("scales", paper_method, "choose_scales"),
+    ("scales", refined_method, "choose_scales"),
     ("detection", planning, "_detect"),
-    ("surface fit", planning, "_fit"),
+    ("surface fit", paper_method, "fit"),
+    ("surface fit", refined_method, "fit"),
     ("projection or blurring", projection.Band, "_sample"),
     ("projection or blurring", refinement, "Blurred"),
-    ("assembly or warping", motion, "assemble"),
+    ("assembly or warping", paper_method, "assemble"),
     ("assembly or warping", refinement._Stage, "_linearise"),
-    ("assembly or warping", refinement, "_accumulate"),
-    ("solve", motion, "solve"),
+    ("assembly or warping", refinement, "accumulate"),
+    ("solve", paper_method, "solve"),
     ("solve", refinement, "cg"),
 ]
 

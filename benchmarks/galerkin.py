@@ -1,15 +1,21 @@
 """Assembly and solve at the paper's size, against the machine's rate for a large matrix product."""
 
-from collections.abc import Callable
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
+from scipy import linalg, sparse
 
-from sphereflow_lib import _cholesky, laws
+from sphereflow_lib import laws
+from sphereflow_lib._kernels import cholesky
+from sphereflow_lib._kernels.compiled import serial_blas
 from sphereflow_lib.assembly import System, assemble
 from sphereflow_lib.basis import ZonalBasis
 from sphereflow_lib.solving import band_order, solve
-from sphereflow_lib.sphere import cap_cubature, icosahedral_centres
+from sphereflow_lib.sphere import Cap, cap_cubature, icosahedral_centres
 from sphereflow_lib.surface import Surface
 
 from .measuring import peak_megabytes, print_table, seconds
@@ -39,6 +45,29 @@ def both_steps(law: str) -> None:
     solve(*assemble_law(law))
 
 
+def beside_scipy(name: str, cap: Cap) -> Iterator[list[object]]:
+    """Our factorisation, which fills its own panels, against LAPACK's on a band already filled."""
+    basis, rule = ZonalBasis(icosahedral_centres(5, cap)), cap_cubature(400, cap)
+    system = assemble(basis, rule, laws.smoothness(SURFACE.geometry(rule.points)))
+    order, width = band_order(basis)
+    fields = (2 * order[:, None] + np.arange(2)).ravel()
+    lower = sparse.tril(system.matrix.tocsr()[fields][:, fields]).tocoo()
+    band = np.zeros((width + 1, len(basis)), order="F")
+    band[lower.row - lower.col, lower.col] = lower.data
+    ours = partial(cholesky.solve_banded, system.matrix, system.rhs, order)
+    theirs = partial(linalg.solveh_banded, band, system.rhs, lower=True, check_finite=False)
+    for machine, code in {"idle": "pass", "beside a busy process": "while True: pass"}.items():
+        with subprocess.Popen([sys.executable, "-c", code]) as other:
+            try:
+                times = [seconds(ours, 3)]
+                for threads in (nullcontext, serial_blas):
+                    with threads():
+                        times.append(seconds(theirs, 3))
+            finally:
+                other.kill()
+        yield [f"{name}, {machine}", *times]
+
+
 def main() -> None:
     square = np.random.default_rng(0).standard_normal((3000, 3000))
     rate = 2 * 3000**3 / seconds(lambda: square @ square)
@@ -54,7 +83,7 @@ def main() -> None:
         patches = basis._patches(CUBATURE.points)
         fields = 2.0 * np.diff(patches.centre_start)
         products = 6 * np.diff(patches.point_start) @ fields**2
-        panels = _cholesky._panels(system.matrix, band_order(basis)[0])
+        panels = cholesky._panels(system.matrix, band_order(basis)[0])
         elimination = sum(
             ((p.shape[1] - np.arange(len(p), dtype=float)) ** 2).sum() for p in panels
         )
@@ -64,3 +93,5 @@ def main() -> None:
         rows.append([law, assembly, solution, f"{total:.2f} s", f"{memory:.0f} MB"])
     print(f"{len(basis)} unknowns, {len(CUBATURE)} points; time, work, and share of that rate.\n")
     print_table(["law", "assembly", "solve", "both", "peak memory"], rows)
+    solvers = [*beside_scipy("hemisphere", Cap()), *beside_scipy("sphere", Cap(angle=np.pi))]
+    print_table(["solve, s", "ours", "`solveh_banded`", "the same, on one thread"], solvers)

@@ -10,7 +10,7 @@ from typing import Any
 
 import psutil
 
-from sphereflow_lib import motion, refinement
+from sphereflow_lib import paper_method, refinement
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -25,7 +25,7 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def forget_grids() -> None:
-    motion._discretise.cache_clear()
+    paper_method._discretise.cache_clear()
     refinement.shared_mesh.cache_clear()
 
 

@@ -8,9 +8,9 @@ from importlib.metadata import version
 from types import ModuleType
 
 from .io.recordings import Recording, open_recording
-from .io.results import load_motion
 from .io.tables import read_centres
 from .motion import Motion, estimate_motion
+from .outputs.results import load_motion
 
 __all__ = [
     "Motion",

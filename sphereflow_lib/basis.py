@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ._checks import Array, as_directions, finite, require_memory, whole
-from ._compiled import in_threads, kernel
-from ._patches import Patches, chord, group
+from ._kernels.compiled import in_threads
+from ._kernels.galerkin import sum_jets
+from ._kernels.patches import Patches, chord, group
 from .sphere import tangent_frame
 from .surface import Surface
 
@@ -88,7 +89,7 @@ class ZonalBasis:
         x = as_directions(directions)
         frame, patches, out = tangent_frame(x), self._patches(x), np.empty((len(x), 6))
         arguments = (x, frame, self.centres, float(self.h), self.k, c, patches, out)
-        in_threads(lambda first, step: _sum_jets(*arguments, first, step))
+        in_threads(lambda first, step: sum_jets(*arguments, first, step))
         return out
 
     @cached_property
@@ -136,41 +137,3 @@ class TangentField:
     def divergence(self, directions: ArrayLike) -> Array:
         """Its surface divergence (n,) above these directions."""
         return self.surface.geometry(directions).divergence(self.jets(directions))
-
-
-@kernel
-def _sum_jets(
-    x: Array,
-    frame: Array,
-    centres: Array,
-    h: float,
-    k: int,
-    coefficients: Array,
-    patches: Patches,
-    out: NDArray,
-    first: int,
-    step: int,
-) -> None:
-    for patch in range(first, len(patches.point_start) - 1, step):
-        near = patches.centres[patches.centre_start[patch] : patches.centre_start[patch + 1]]
-        for n in patches.points[patches.point_start[patch] : patches.point_start[patch + 1]]:
-            v1 = v2 = d11 = d12 = d21 = d22 = 0.0
-            for j in near:
-                cx, cy, cz = centres[j, 0], centres[j, 1], centres[j, 2]
-                tau = cx * x[n, 0] + cy * x[n, 1] + cz * x[n, 2]
-                if tau > h:
-                    a1 = cx * frame[n, 0, 0] + cy * frame[n, 0, 1] + cz * frame[n, 0, 2]
-                    a2 = cx * frame[n, 1, 0] + cy * frame[n, 1, 1] + cz * frame[n, 1, 2]
-                    second = k * (k - 1) / (1 - h) ** 2
-                    for _ in range(k - 2):
-                        second *= (tau - h) / (1 - h)
-                    slope = second * (tau - h) / (k - 1)
-                    p, q = coefficients[2 * j], coefficients[2 * j + 1]
-                    u1, u2 = p * a1 + q * a2, p * a2 - q * a1
-                    v1 += slope * u1
-                    v2 += slope * u2
-                    d11 += second * a1 * u1 - tau * slope * p
-                    d12 += second * a1 * u2 + tau * slope * q
-                    d21 += second * a2 * u1 - tau * slope * q
-                    d22 += second * a2 * u2 - tau * slope * p
-            out[n] = (v1, v2, d11, d12, d21, d22)

@@ -16,9 +16,9 @@ import numpy as np
 
 from . import __version__
 from .io.recordings import Recording, describe_source, open_recording
-from .io.runs import run
 from .io.tables import read_centres
 from .motion import Motion
+from .outputs.runs import run
 from .sphere import Cap
 from .synthetic import Embryo
 
@@ -107,7 +107,7 @@ def _centres(options: argparse.Namespace, recording: Recording) -> dict[int, np.
 
 def _export(motion: Motion, recording: Recording, folder: Path) -> None:
     """Write what is missing. A file that exists is whole, and may have been edited since."""
-    from .io import exports, report  # matplotlib is slow to import, and `info` does not need it
+    from .outputs import exports, report
 
     if not (folder / "velocities.csv").exists():
         exports.write_velocities(motion, folder / "velocities.csv")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, as_spacing, as_volume, finite, positive
-from ._volumes import intensity_limits, local_maxima, smooth
+from ._kernels.volumes import intensity_limits, local_maxima, smooth
 
 __all__ = ["detect_cells"]
 

@@ -9,10 +9,11 @@ Condon–Shortley sign, and Y_nm is stored at index n² + n + m.
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._checks import Array, as_directions, finite, require_memory, whole
-from ._compiled import in_threads, kernel
+from ._kernels.compiled import in_threads
+from ._kernels.geometry import fill_series, fill_table
 from .sphere import tangent_frame
 
 __all__ = ["derivatives", "eigenvalues", "evaluate", "spherical_harmonics"]
@@ -30,7 +31,7 @@ def spherical_harmonics(degree: int, directions: ArrayLike) -> Array:
     count = (whole(degree, "degree", 0) + 1) ** 2
     require_memory(8.0 * len(x) * count, f"Harmonics up to degree {degree}", "Lower the degree.")
     table = np.empty((len(x), count))
-    _fill_table(x, _recurrence(degree), table)
+    fill_table(x, _recurrence(degree), table)
     return table
 
 
@@ -66,11 +67,9 @@ def _series(coefficients: ArrayLike, x: Array, frame: Array | None) -> Array:
     frames = np.empty((0, 2, 3)) if frame is None else frame
     recurrence = _recurrence(degree)
     if len(x) < 4096:
-        _fill_series(x, frames, recurrence, series, out, 0, 1)
+        fill_series(x, frames, recurrence, series, out, 0, 1)
     else:
-        in_threads(
-            lambda first, step: _fill_series(x, frames, recurrence, series, out, first, step)
-        )
+        in_threads(lambda first, step: fill_series(x, frames, recurrence, series, out, first, step))
     return out
 
 
@@ -83,63 +82,3 @@ def _recurrence(degree: int) -> Array:
     m = np.arange(degree + 1)
     factors[0, m, m] = np.sqrt(np.cumprod([1 / (4 * np.pi), *(1 + 0.5 / m[1:])]))
     return factors
-
-
-@kernel
-def _fill_legendre(z: float, recurrence: Array, q: Array) -> None:
-    size = recurrence.shape[1]
-    for m in range(size):
-        before, current = 0.0, recurrence[0, m, m]
-        q[m, m] = current
-        for n in range(m + 1, size):
-            following = recurrence[0, m, n] * z * current - recurrence[1, m, n] * before
-            before, current = current, following
-            q[m, n] = current
-
-
-@kernel
-def _fill_table(x: Array, recurrence: Array, table: Array) -> None:
-    size = recurrence.shape[1]
-    q = np.zeros((size, size))
-    for i in range(len(x)):
-        _fill_legendre(x[i, 2], recurrence, q)
-        power = 1.0 + 0.0j
-        for m in range(size):
-            for n in range(m, size):
-                scale = q[m, n] * (np.sqrt(2.0) if m else 1.0)
-                table[i, n * n + n - m] = scale * power.imag
-                table[i, n * n + n + m] = scale * power.real
-            power *= complex(x[i, 0], x[i, 1])
-
-
-@kernel
-def _fill_series(
-    x: Array, frame: Array, recurrence: Array, series: NDArray, out: Array, first: int, step: int
-) -> None:
-    size = recurrence.shape[1]
-    q = np.zeros((size + 2, size))
-    for i in range(first * len(x) // step, (first + 1) * len(x) // step):
-        _fill_legendre(x[i, 2], recurrence, q)
-        w = complex(x[i, 0], x[i, 1])
-        # F and its derivatives in w = x + iy and z, by Horner's rule in w.
-        f = f_w = f_ww = f_z = f_wz = f_zz = 0.0j
-        for m in range(size - 1, -1, -1):
-            a = a_z = a_zz = 0.0j
-            for n in range(m, size):
-                a += series[0, m, n] * q[m, n]
-            if len(frame):
-                for n in range(m, size):
-                    a_z += series[1, m, n] * q[m + 1, n]
-                    a_zz += series[2, m, n] * q[m + 2, n]
-            f_ww, f_w, f = f_ww * w + 2 * f_w, f_w * w + f, f * w + a
-            f_wz, f_z, f_zz = f_wz * w + f_z, f_z * w + a_z, f_zz * w + a_zz
-        out[i, 0] = f.real
-        if len(frame):
-            radial = (f_w * w + f_z * x[i, 2]).real
-            for j in range(2):
-                wj, zj = complex(frame[i, j, 0], frame[i, j, 1]), frame[i, j, 2]
-                out[i, 1 + j] = (f_w * wj + f_z * zj).real
-                for k in range(2):
-                    wk, zk = complex(frame[i, k, 0], frame[i, k, 1]), frame[i, k, 2]
-                    second = f_ww * wj * wk + f_wz * (wj * zk + wk * zj) + f_zz * zj * zk
-                    out[i, 3 + 2 * j + k] = second.real - (radial if j == k else 0.0)

@@ -4,28 +4,21 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import laws
+from ._archive import Flow, write_motion
 from ._checks import Array, as_points
-from .assembly import assemble
-from .basis import TangentField, ZonalBasis
 from .io.recordings import open_recording
-from .planning import Centres, Plan, plan_motion
-from .projection import Band
-from .refinement import MeshField, refine
+from .planning import METHODS, Centres, Plan, plan_motion
 from .settings import Settings
-from .solving import solve
-from .sphere import Cap, Cubature, cap_cubature, icosahedral_centres, normalise
+from .sphere import Cap, normalise
 from .surface import Surface, SurfaceVelocity
 
 __all__ = ["Motion", "estimate_motion", "estimate_pair"]
-
-Flow = TangentField | MeshField
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,22 +80,16 @@ class Motion:
         The paper's preset gives **V** + w under the brightness law, and V N + u under the mass
         law. The refined preset estimates all three components, and gives zero outside the cap.
         """
-        flow, x = self.flows[self._pair(t)], self.directions(points)
-        if isinstance(flow, MeshField):
-            return flow(x)
-        surface = self.surface_velocity(t, points)
-        carried = surface.vector if self.settings.law == "brightness" else surface.normal_part
-        return carried + flow(x)
+        flow, method = self.flows[self._pair(t)], METHODS[self.settings.preset]
+        return method.velocity(self.plan, flow, t, self.directions(points))
 
     def confidence(self, t: int, points: ArrayLike) -> Array:
         """How far to trust the velocity: (n,) from 0, where there are no cells, to 1.
 
         It ranks errors, and is not a probability. Only the refined preset gives it.
         """
-        flow = self.flows[self._pair(t)]
-        if not isinstance(flow, MeshField):
-            raise ValueError('The paper\'s method gives no confidence. Use preset="refined".')
-        return flow.mesh.interpolate(flow.confidence, self.directions(points)).clip(0, 1)
+        method = METHODS[self.settings.preset]
+        return method.confidence(self.flows[self._pair(t)], self.directions(points))
 
     def surface_velocity(self, t: int, points: ArrayLike) -> SurfaceVelocity:
         """The velocity of the fitted surface from frame t to t + 1, and its parts."""
@@ -116,9 +103,7 @@ class Motion:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, which `load_motion` reads."""
-        from .io.results import save_motion  # that module imports this one
-
-        save_motion(self, path)
+        write_motion(path, self.plan, self.flows)
 
     def _pair(self, t: int) -> int:
         if not isinstance(t, int | np.integer) or not 0 <= t < len(self):
@@ -164,45 +149,4 @@ def estimate_motion(
 
 def estimate_pair(plan: Plan, recording: Any, t: int) -> Flow:
     """The flow from frame t to t + 1. Pairs are independent, so they may run in any order."""
-    if plan.settings.preset == "paper":
-        return _linear_flow(plan, recording[t], recording[t + 1], t)
-    return refine(plan, recording[t], recording[t + 1], t, partial(_spatial_weight, plan, t))
-
-
-def _linear_flow(plan: Plan, before: ArrayLike, after: ArrayLike, t: int) -> TangentField:
-    """The paper's method: one linear system for w or u."""
-    settings = plan.settings
-    basis, cubature = _discretise(
-        settings.cap, settings.level, settings.h, settings.k, settings.cubature_degree
-    )
-    x = cubature.points
-    geometry = plan.surfaces[t].geometry(x)
-    image, gradient = plan.band(before, t).maximum_and_gradient(x)
-    image_rate = plan.band(after, t + 1).maximum(x) - image
-    s = _spatial_weight(plan, t, image, x)
-    terms = [
-        settings.alpha0 * laws.smoothness(geometry, s),
-        settings.alpha1 * laws.magnitude(geometry, s),
-    ]
-    if settings.law == "brightness":
-        terms.append(laws.brightness(geometry, gradient, image_rate))
-    else:
-        radius_rate = plan.surfaces[t + 1].radius(x) - geometry.radius
-        terms.append(laws.mass(geometry, gradient, image_rate, image, radius_rate))
-        terms.append(settings.alpha2 * laws.compression(geometry, s))
-    return TangentField(basis, solve(basis, assemble(basis, cubature, *terms)), plan.surfaces[t])
-
-
-@lru_cache(maxsize=1)
-def _discretise(cap: Cap, level: int, h: float, k: int, degree: int) -> tuple[ZonalBasis, Cubature]:
-    return ZonalBasis(icosahedral_centres(level, cap), h, k), cap_cubature(degree, cap)
-
-
-def _spatial_weight(plan: Plan, t: int, image: Array, directions: Array) -> Array:
-    """s at these directions. A segmentation is projected through the band, like an image."""
-    settings, s = plan.settings, plan.settings.s
-    if hasattr(s, "shape"):
-        mask = (np.asarray(s[t]) > 0).astype(np.uint8) * 255
-        band = Band(mask, plan.voxel_size, settings.origin, plan.surfaces[t], settings.half_width)
-        s = band.maximum(directions) > 0.5
-    return laws.spatial_weight(image, s)
+    return METHODS[plan.settings.preset].estimate(plan, recording, t)

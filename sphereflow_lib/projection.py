@@ -1,11 +1,12 @@
 """From a volume to an image on the surface, through a band around it (chapter 9)."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._checks import Array, as_points, as_spacing, as_volume, whole
-from ._compiled import in_threads, kernel
-from ._volumes import inside, intensity_limits, interpolate
+from ._kernels.compiled import in_threads
+from ._kernels.rays import read_rays
+from ._kernels.volumes import intensity_limits
 from .surface import Surface
 
 __all__ = ["Band"]
@@ -67,38 +68,5 @@ class Band:
         out = np.zeros((len(rays), 5 + keep * len(self.factors)))
         start = self.origin / self._spacing
         arguments = (self._volume, start, rays, self.factors, *self._limits, gradient, out)
-        in_threads(lambda first, step: _read_rays(*arguments, first, step))
+        in_threads(lambda first, step: read_rays(*arguments, first, step))
         return out
-
-
-@kernel
-def _read_rays(
-    volume: NDArray,
-    start: Array,
-    rays: Array,
-    factors: Array,
-    low: float,
-    high: float,
-    gradient: bool,
-    out: Array,
-    first: int,
-    step: int,
-) -> None:
-    """Fill each row with the maximum, the mean, the mean gradient and, if it has room, the ray."""
-    count, scale, run = len(factors), 1 / (high - low), 256
-    for begin in range(first * run, len(rays), step * run):
-        for n in range(begin, min(begin + run, len(rays))):
-            for c in range(count):
-                x = start[0] + factors[c] * rays[n, 0]
-                y = start[1] + factors[c] * rays[n, 1]
-                z = start[2] + factors[c] * rays[n, 2]
-                if inside(volume, x, y, z):
-                    raw, gx, gy, gz = interpolate(volume, x, y, z, gradient)
-                    value = min(max((raw - low) * scale, 0.0), 1.0)
-                    out[n, 0] = max(out[n, 0], value)
-                    out[n, 1] += value / count
-                    out[n, 2] += gx * scale / count
-                    out[n, 3] += gy * scale / count
-                    out[n, 4] += gz * scale / count
-                    if out.shape[1] > 5:
-                        out[n, 5 + c] = value

@@ -15,15 +15,15 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ._checks import Array, as_spacing, as_volume
-from ._compiled import kernel, serial_blas
-from ._volumes import Blurred
+from ._kernels.compiled import serial_blas
+from ._kernels.volumes import Blurred, accumulate
 from .mesh import Mesh
-from .planning import Plan
+from .method import Plan
 from .sphere import Cap, normalise
 
 __all__ = ["MeshField", "anchors"]
@@ -31,6 +31,9 @@ __all__ = ["MeshField", "anchors"]
 _ANCHOR_BLUR = 0.3  # in nucleus widths, as are all blurs
 _DARK = 0.03  # voxels below this in both frames carry no information, and are skipped
 _LEAST_S = 0.02  # keeps the gaps between the nuclei coupled
+_FAINT = 0.02  # in a denominator: holds dark voxels in place, and gives them no confidence
+_MISFIT_WEIGHT = 20  # confidence is one half where the residual is about a fifth of the signal
+_SAMPLE_SPACING = 1.5  # in standard deviations of the blur, which such samples still resolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +57,11 @@ def anchors(points: Array, value: Array, gradient: Array, nucleus_size: ArrayLik
     """
     # A filled ellipsoid's standard deviation is about 0.3 of its width too.
     covariance = 2 * (_ANCHOR_BLUR * np.asarray(nucleus_size)[::-1]) ** 2
-    return points + covariance * gradient / (np.maximum(value, 0)[:, None] + 0.02)
+    return points + covariance * gradient / (np.maximum(value, 0)[:, None] + _FAINT)
 
 
-def refine(
-    plan: Plan,
-    before: ArrayLike,
-    after: ArrayLike,
-    t: int,
-    weight: Callable[[Array, Array], Array],
-) -> MeshField:
-    """The displacement from volume `before`, which is frame t of the plan, to volume `after`.
-
-    `weight(image, directions)` gives s from the band's mean image.
-    """
+def refine(plan: Plan, before: ArrayLike, after: ArrayLike, t: int) -> MeshField:
+    """The displacement from volume `before`, which is frame t of the plan, to volume `after`."""
     settings = plan.settings
     volumes, size = (as_volume(before), as_volume(after)), np.array(settings.nucleus_size[::-1])
     radius = np.median(plan.surfaces[t].radius(_mesh(0.2, settings.cap).vertices))
@@ -82,7 +76,7 @@ def refine(
             blur = settings.blur * 2**level
             mesh = _mesh(settings.spacing * 2**level / radius, settings.cap)
             guide = blurred(0, _ANCHOR_BLUR) if settings.anchor and level == 0 else None
-            stage = _Stage(plan, t, mesh, blurred(0, blur), blurred(1, blur), blur, guide, weight)
+            stage = _Stage(plan, t, mesh, blurred(0, blur), blurred(1, blur), blur, guide)
             vectors = field(mesh.vertices)
             for _ in range(settings.warps):
                 vectors = vectors + stage.step(vectors)
@@ -110,14 +104,12 @@ class _Stage:
         second: Blurred,
         blur: float,
         guide: Blurred | None,
-        weight: Callable[[Array, Array], Array],
     ) -> None:
         settings = plan.settings
         self.settings, self.mesh, self.second = settings, mesh, second
         size, origin = np.array(settings.nucleus_size[::-1]), np.array(settings.origin)
 
-        # Samples 1.5 standard deviations apart resolve the blurred volume.
-        stride = np.maximum(1.5 * blur * size // first.spacing, 1).astype(int)
+        stride = np.maximum(_SAMPLE_SPACING * blur * size // first.spacing, 1).astype(int)
         grid = tuple(slice(None, None, step) for step in stride[::-1])
         lit = np.argwhere(np.maximum(first.values[grid], second.values[grid]) > _DARK)
         points = first.corner + lit[:, ::-1] * stride * first.spacing
@@ -140,7 +132,7 @@ class _Stage:
 
         self.area, self.tilts = _flat_triangles(plan.surfaces[t].positions(mesh.vertices), mesh)
         self.vertex_area = np.bincount(mesh.triangles.ravel(), np.repeat(self.area / 3, 3))
-        s = weight(self._density(self.value).clip(0, 1), mesh.vertices)
+        s = plan._spatial_weight(t, self._density(self.value).clip(0, 1), mesh.vertices)
         self.regulariser = mesh.matrix(self._regulariser(s[mesh.triangles].mean(axis=1)))
 
     def step(self, vectors: Array) -> Array:
@@ -148,7 +140,7 @@ class _Stage:
         residual, rows = self._linearise(vectors)
         blocks = np.zeros((len(self.area), 3, 3, 3, 3))
         force = np.zeros_like(vectors)
-        _accumulate(self.triangle, self.corners, rows, residual, blocks, force)
+        accumulate(self.triangle, self.corners, rows, residual, blocks, force)
         matrix = self.mesh.matrix(blocks)
         matrix.data *= self.cell
         matrix.data += self.regulariser.data
@@ -161,7 +153,7 @@ class _Stage:
         """Near 1 where a bright nucleus is matched, and low where it is dark or the match poor."""
         energy = self._spread(self._density(self.value**2))
         misfit = self._spread(self._density(self._linearise(vectors)[0] ** 2))
-        return energy / (energy + 20 * misfit + 0.02)
+        return energy / (energy + _MISFIT_WEIGHT * misfit + _FAINT)
 
     def _linearise(self, vectors: Array) -> tuple[Array, Array]:
         """The residual r at each voxel, and its derivatives (n, 3 vertices, 3 components)."""
@@ -208,16 +200,3 @@ def _flat_triangles(positions: Array, mesh: Mesh) -> tuple[Array, Array]:
     normal = np.cross(opposite[:, 0], opposite[:, 1])
     squared = (normal**2).sum(axis=1)
     return np.sqrt(squared) / 2, np.cross(normal[:, None], opposite) / squared[:, None, None]
-
-
-@kernel
-def _accumulate(
-    triangle: NDArray, corners: NDArray, rows: Array, residual: Array, blocks: Array, force: Array
-) -> None:
-    for n in range(len(triangle)):
-        for i in range(3):
-            for a in range(3):
-                force[corners[n, i], a] -= rows[n, i, a] * residual[n]
-                for j in range(3):
-                    for b in range(3):
-                        blocks[triangle[n], i, j, a, b] += rows[n, i, a] * rows[n, j, b]

@@ -16,6 +16,10 @@ from .surface import Surface
 
 __all__ = ["cross_validate_beta0", "layer_weights", "occupied_cap", "trimmed_sphere"]
 
+_NEARLY_AS_GOOD = 1.03  # of the β₀ that predict this close to the best, the stiffest is the safest
+_CUT_OFF = 7  # median misfits: Tukey's usual 4.685 standard deviations
+_NEARLY_CLOSED = 0.85 * np.pi  # a cap this wide leaves out too little to be worth its rim
+
 
 def trimmed_sphere(points: ArrayLike) -> tuple[Array, float]:
     """The centre and radius of the sphere that best fits all but the stray points."""
@@ -54,8 +58,7 @@ def cross_validate_beta0(
             influence = np.linalg.solve(gram + beta0 * penalty, table.T)
             leverage = np.einsum("np,pn->n", table, influence)
             scores[i] += abs((radii - table @ (influence @ radii)) / (1 - leverage)).sum()
-    # Of the values that predict almost as well as the best, the stiffest is the safest.
-    return float(candidates[scores <= 1.03 * scores.min()].max())
+    return float(candidates[scores <= _NEARLY_AS_GOOD * scores.min()].max())
 
 
 def layer_weights(centres: Sequence[Array], thickness: float, degree: int = 10) -> list[Array]:
@@ -96,11 +99,11 @@ def occupied_cap(points: ArrayLike, margin: float) -> Cap:
     axis = facing_cap(directions).axis
     angle = np.arccos((directions @ axis).clip(-1, 1).min()) + margin
     # A closed surface is shown from slice 0, as its raw frames are.
-    return Cap(axis, angle) if angle < 0.85 * np.pi else Cap((0, 0, -1), np.pi)
+    return Cap(axis, angle) if angle < _NEARLY_CLOSED else Cap((0, 0, -1), np.pi)
 
 
 def _biweights(misfits: Sequence[Array], least: float) -> list[Array]:
-    cut = max(7 * np.median(abs(np.concatenate(misfits))), least)
+    cut = max(_CUT_OFF * np.median(abs(np.concatenate(misfits))), least)
     return [(1 - np.minimum((misfit / cut) ** 2, 1)) ** 2 for misfit in misfits]
 
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from ._checks import Array, as_spacing, as_volume
-from ._volumes import local_maxima, smooth
+from ._kernels.volumes import local_maxima, smooth
+from .io.recordings import Recording
 
 __all__ = ["Scales", "measure_scales"]
 
@@ -43,6 +44,12 @@ def measure_scales(volumes: Iterable[ArrayLike], voxel_size: ArrayLike) -> Scale
     size = np.median(widths, axis=0) * as_spacing(voxel_size)[::-1]
     limits = np.median(backgrounds), np.quantile(peaks, 0.75)
     return Scales(tuple(map(float, limits)), tuple(size.tolist()))
+
+
+def measure_recording(recording: Recording) -> Scales:
+    """The scales of its first, middle and last frame."""
+    frames = sorted({0, len(recording) // 2, len(recording) - 1})
+    return measure_scales((recording[t] for t in frames), recording.voxel_size)
 
 
 def _nuclei(volume: NDArray) -> tuple[Array, Array, Array]:

@@ -1,6 +1,7 @@
-"""Every setting of the pipeline, and the two presets."""
+"""Every setting, and its check. Each method's module holds its own defaults."""
 
 import difflib
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
@@ -56,7 +57,7 @@ class Settings:
     def describe(self) -> str:
         """One line for each setting in use, marking those that were chosen from the data."""
         lines = []
-        for name in _NAMES:
+        for name in NAMES:
             if (value := getattr(self, name)) is not None:
                 source = "from the data" if name in self.chosen else ""
                 lines.append(f"{name:<21}{_show(value):<40}{source}".rstrip())
@@ -67,67 +68,22 @@ class Settings:
         new = {n: _checked(n, v) for n, v in values.items() if getattr(self, n) is None}
         return replace(self, **new, chosen=(*self.chosen, *new))
 
-
-_NAMES = [field.name for field in fields(Settings) if field.name != "chosen"]
-
-_SHARED = {"sobolev_order": 3.0, "band_samples": 40, "intensity_range": None, "origin": None}
-_PRESETS: dict[str, dict[str, Any]] = {
-    "paper": _SHARED
-    | {
-        "detection_sigma": 1.5,
-        "detection_threshold": 80 / 255,
-        "cap": None,
-        "degree": 10,
-        "beta0": 1e-4,
-        "beta1": 100.0,
-        "half_width": 0.1,
-        "level": 5,
-        "h": 0.99,
-        "k": 3,
-        "cubature_degree": 400,
-        "alpha0": 0.1,
-        "alpha1": 1e-3,
-        "alpha2": 1e-3,
-        "s": "image",
-    },
-    "refined": _SHARED
-    | dict.fromkeys(["nucleus_size", "detection_sigma", "cap", "degree", "beta0", "beta1"])
-    | {
-        "detection_threshold": 0.25,
-        "half_width": None,
-        "spacing": None,
-        "blur": 0.2,
-        "pyramid_levels": 3,
-        "warps": 3,
-        "anchor": None,
-        # α₀ has no unit and intensities are scaled from the data, so one value suits any specimen.
-        "alpha0": 0.05,
-        "alpha1": 0.0,
-        "alpha2": 0.0,
-        "s": "image",
-    },
-}
+    def _of_surface(self) -> dict[str, Any]:
+        """The keywords of `fitting.fit_surfaces`."""
+        return {name: getattr(self, name) for name in ("degree", "beta0", "beta1", "sobolev_order")}
 
 
-def from_preset(law: str, preset: str, overrides: dict[str, Any]) -> Settings:
-    """A preset with the caller's overrides, all checked before any frame is read."""
-    if law not in ("brightness", "mass"):
-        raise ValueError(f'law is {law!r}. Use "brightness" or "mass".')
-    if preset not in _PRESETS:
-        raise ValueError(f'preset is {preset!r}. Use "refined" or "paper".')
-    values = dict(_PRESETS[preset])
-    if preset == "refined":
-        # Anchoring makes each nucleus rigid, while the mass law must let it swell and shrink.
-        values["anchor"] = law == "brightness"
-    for name, value in overrides.items():
-        if name not in values:
-            similar = difflib.get_close_matches(name, values, n=1, cutoff=0.75)
-            hint = f"Did you mean {similar[0]}?" if similar else f"It has: {', '.join(values)}."
+NAMES = [field.name for field in fields(Settings) if field.name != "chosen"]
+
+
+def checked_overrides(preset: str, known: Collection[str], given: dict[str, Any]) -> dict[str, Any]:
+    """Those of the given settings that are not None, checked. The preset must know them all."""
+    for name in given:
+        if name not in known:
+            similar = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
+            hint = f"Did you mean {similar[0]}?" if similar else f"It has: {', '.join(known)}."
             raise ValueError(f'The preset "{preset}" has no setting {name}. {hint}')
-        if value is not None:
-            values[name] = value
-    checked = {name: _checked(name, value) for name, value in values.items() if value is not None}
-    return Settings(law, preset, **checked)
+    return {name: _checked(name, value) for name, value in given.items() if value is not None}
 
 
 def _checked(name: str, value: Any) -> Any:

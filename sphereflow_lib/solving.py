@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from . import laws
 from ._checks import Array, positive
-from ._cholesky import solve_banded
+from ._kernels.cholesky import solve_banded
 from .assembly import System, assemble
 from .basis import ZonalBasis
 from .sphere import Cubature

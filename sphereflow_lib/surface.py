@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from . import harmonics
 from ._checks import Array, as_directions, finite, per_point, positive
-from ._compiled import kernel
+from ._kernels.geometry import fill_jet_map
 from .sphere import Cap, cap_cubature, tangent_frame
 
 __all__ = ["Geometry", "Surface", "SurfaceVelocity"]
@@ -180,7 +180,7 @@ class Geometry:
         """
         out = np.zeros((len(self), 6, 6))
         parts = (self.radius, self.slope, self.hessian)
-        _fill_jet_map(*map(np.ascontiguousarray, parts), out)
+        fill_jet_map(*map(np.ascontiguousarray, parts), out)
         return out
 
     def pushforward(self, vectors: ArrayLike) -> Array:
@@ -231,28 +231,3 @@ class Geometry:
     @cached_property
     def _slant(self) -> Array:
         return np.sqrt(self.radius**2 + np.einsum("ni,ni->n", self.slope, self.slope))
-
-
-@kernel
-def _fill_jet_map(radius: Array, slope: Array, hessian: Array, out: Array) -> None:
-    """With R = G^(1/2): v becomes R v, and Dᵢvᵏ = ∂ᵢvᵏ + Γᵏᵢⱼ vʲ becomes R⁻¹ D R."""
-    root, inverse, lowered = np.empty((2, 2)), np.empty((2, 2)), np.empty((2, 2, 2))
-    for n in range(len(radius)):
-        rho, g = radius[n], slope[n]
-        slant = np.sqrt(rho**2 + g[0] ** 2 + g[1] ** 2)
-        for i in range(2):
-            for j in range(2):
-                root[i, j] = rho * (i == j) + g[i] * g[j] / (slant + rho)
-                inverse[i, j] = ((i == j) - g[i] * g[j] / (slant * (slant + rho))) / rho
-                for k in range(2):  # Tₖ · Sᵢⱼ
-                    radial = g[k] * (hessian[n, i, j] - rho * (i == j))
-                    lowered[k, i, j] = radial + rho * (g[i] * (j == k) + g[j] * (i == k))
-        for a in range(2):
-            for b in range(2):
-                out[n, a, b] = root[a, b]
-                for i in range(2):
-                    for k in range(2):
-                        out[n, 2 + 2 * a + b, 2 + 2 * i + k] = inverse[a, i] * root[k, b]
-                        for j in range(2):
-                            weight = inverse[a, i] * inverse[k, b]
-                            out[n, 2 + 2 * a + b, j] += weight * lowered[k, i, j]

@@ -19,7 +19,7 @@ def shared():
 
 @pytest.fixture(scope="module")
 def browser():
-    from browser import chromium
+    from book.tools.site.browser import chromium
 
     with chromium() as running:
         yield running
@@ -27,7 +27,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def site():
-    from pages import SITE
+    from book.tools.site.pages import SITE
 
     if not (SITE / "index.html").is_file():
         pytest.fail("There is no site to test: run `make book` first.", pytrace=False)
@@ -36,7 +36,7 @@ def site():
 
 @pytest.fixture(scope="module")
 def origin(site):
-    from browser import serve
+    from book.tools.site.browser import serve
 
     with serve(site) as address:
         yield address
@@ -44,7 +44,7 @@ def origin(site):
 
 @pytest.fixture(scope="module")
 def course():
-    from pages import COURSE
+    from book.tools.site.pages import COURSE
 
     if not (COURSE / "sphereflow.pdf").is_file():
         pytest.fail("There is no course to test: run `make course` first.", pytrace=False)

@@ -12,7 +12,7 @@ import tifffile
 
 import sphereflow_lib as sf
 from sphereflow_lib.cli import main
-from sphereflow_lib.io.report import write_report
+from sphereflow_lib.outputs.report import write_report
 from sphereflow_lib.synthetic import Embryo
 
 EMBRYO = Embryo(frames=3)

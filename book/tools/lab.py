@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from pages import ROOT
+BOOK = Path(__file__).resolve().parents[1]
 
 SETTINGS = {
     "@jupyterlab/docmanager-extension:plugin": {
@@ -28,7 +28,7 @@ def main() -> None:
     write_settings(Path(get_app_dir()) / "settings")
     if sys.argv[1:] == ["--settings-only"]:  # Binder starts JupyterLab itself
         return
-    start = [f"--ServerApp.root_dir={ROOT / 'book'}", "--LabApp.default_url=/lab/tree/welcome.md"]
+    start = [f"--ServerApp.root_dir={BOOK}", "--LabApp.default_url=/lab/tree/welcome.md"]
     LabApp.launch_instance(start + sys.argv[1:])
 
 

@@ -29,7 +29,7 @@ OLDEST_PYTHON = (3, 11)
 
 # For each task: the extra of pyproject.toml that it needs, and the arguments to Python.
 TASKS: dict[str, tuple[str, list[list[str]]]] = {
-    "book": ("book", [["book/tools/build_book.py"]]),
+    "book": ("book", [["-m", "book.tools.site.build"]]),
     "lab": ("book", [["book/tools/lab.py"]]),
     "test": ("dev", [["-m", "pytest", "-m", "not site and not course"]]),
     "test-site": ("dev", [["-m", "pytest", "-m", "site"]]),
@@ -38,7 +38,7 @@ TASKS: dict[str, tuple[str, list[list[str]]]] = {
         [["-m", "ruff", "check"], ["-m", "ruff", "format", "--check"], ["-m", "mypy"]],
     ),
     "bench": ("dev", [["-m", "benchmarks"]]),
-    "course": ("course", [["book/tools/course.py"]]),
+    "course": ("course", [["-m", "book.tools.course.build"]]),
     "test-course": ("dev", [["-m", "pytest", "-m", "course"]]),
     "install": ("dev", []),
 }

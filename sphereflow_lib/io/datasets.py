@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import _cache, _excerpt, _zenodo
+from ._fetching import cache, excerpt, zenodo
 from .recordings import Recording, open_recording
 
 if TYPE_CHECKING:
@@ -100,11 +100,11 @@ def load_dataset(name: str | None = None) -> Dataset:
     if name == "excerpt":
         return Dataset(
             name,
-            open_recording(_excerpt.excerpt_stack(*paths[:2])),
+            open_recording(excerpt.excerpt_stack(*paths[:2])),
             pair=0,
-            divisions=np.array(_EXCERPT_DIVISIONS) * _excerpt.VOXEL_SIZE[-1],
+            divisions=np.array(_EXCERPT_DIVISIONS) * excerpt.VOXEL_SIZE[-1],
             credit=f"{_CREDIT} Excerpt and cell centres published by Lukas F. Lang.",
-            _centres=partial(_excerpt.stored_centres, paths[2], _PAPER_FRAMES),
+            _centres=partial(excerpt.stored_centres, paths[2], _PAPER_FRAMES),
         )
     recording = open_recording(paths[0])[_PAPER_FRAMES.start - 1 : _PAPER_FRAMES.stop - 1]
     return Dataset(
@@ -113,7 +113,7 @@ def load_dataset(name: str | None = None) -> Dataset:
         pair=recording.labels.index(_PAPER_PAIR),
         divisions=np.empty((0, 2)),
         credit=_CREDIT,
-        _centres=partial(_zenodo.detected_centres, recording),
+        _centres=partial(zenodo.detected_centres, recording),
     )
 
 
@@ -130,10 +130,10 @@ def fetch(name: str) -> list[Path]:
     name = _checked(name)
     if name == "excerpt":
         return [
-            _cache.small_file(file, _EXCERPT_URL + file, size, sha256)
+            cache.small_file(file, _EXCERPT_URL + file, size, sha256)
             for file, (size, sha256) in _EXCERPT_FILES.items()
         ]
-    return [_zenodo.fetch()] if name == "zenodo" else []
+    return [zenodo.fetch()] if name == "zenodo" else []
 
 
 def _checked(name: str, origin: str = "") -> str:
@@ -150,7 +150,7 @@ def _resolve(name: str | None) -> tuple[str, str]:
         return _checked(chosen, " (from SPHEREFLOW_DATASET)"), "SPHEREFLOW_DATASET asks for it"
     try:
         fetch("excerpt")
-    except _cache.OfflineError:
+    except cache.OfflineError:
         return "synthetic", "the real frames are not in the cache and downloads are switched off"
     except PermissionError:
         return "synthetic", "the real frames cannot be read from, or saved to, the cache folder"

@@ -9,10 +9,10 @@ from typing import Any, overload
 
 import numpy as np
 
-from . import _selection as choices
-from ._arrays import array_stack, list_stack
-from ._files import files_stack, path_stack
-from ._stack import Stack
+from ._images import selection as choices
+from ._images.arrays import array_stack, list_stack
+from ._images.files import files_stack, path_stack
+from ._images.stack import Stack
 
 __all__ = ["Recording", "describe_source", "open_recording"]
 
@@ -194,10 +194,9 @@ def describe_source(
     and calibration that were found, then a line beginning with "needs" for each obstacle.
     A source that is missing or damaged still raises an error.
     """
+    choice = (axes, channel, voxel_size, frame_interval)
     if isinstance(source, Recording):
-        return open_recording(
-            source, axes, channel, voxel_size, frame_interval, position=position
-        ).describe()
+        return open_recording(source, *choice, position=position).describe()
     stack = _stack_of(source, position)
     needs = []
     try:
@@ -215,9 +214,7 @@ def describe_source(
         except ValueError as error:
             needs.append(str(error))
     if not needs:
-        return open_recording(
-            stack, axes, channel, voxel_size, frame_interval, position=position
-        ).describe()
+        return open_recording(stack, *choice, position=position).describe()
     rows = _stack_rows(stack) | _calibration_rows(
         stack.voxel_size, stack.calibration, stack.frame_interval, stack.calibration
     )

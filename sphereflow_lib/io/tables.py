@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from . import _table_text
-from ._selection import checked_voxel_size
-from ._stack import MAX_FRAMES
-from ._table_columns import Layout, axis_of, find_layout, is_header
+from ._images.selection import checked_voxel_size
+from ._images.stack import MAX_FRAMES
+from ._tables import text
+from ._tables.columns import Layout, axis_of, find_layout, is_header
 from ._units import means_voxels, micrometres, seconds
 
 __all__ = ["read_centres"]
@@ -56,8 +56,8 @@ def read_centres(
         raise ValueError(f"columns={columns!r} cannot be used. Give four titles: (frame, x, y, z).")
     if first_frame is not None and not isinstance(first_frame, int | np.integer):
         raise ValueError(f"first_frame={first_frame!r} cannot be used. Give a whole number.")
-    text = _table_text.read_text(file, encoding)
-    table = _table_text.find_table(file.name, text, lambda titles: is_header(titles, columns))
+    content = text.read_text(file, encoding)
+    table = text.find_table(file.name, content, lambda titles: is_header(titles, columns))
     if table is None:
         raise ValueError(
             f"{file.name} has no header row with the columns {', '.join(columns or 'xyz')}. "
@@ -67,7 +67,7 @@ def read_centres(
     separator, titles, rows = table
     layout = find_layout(file.name, titles, columns)
     cells = _gather(file.name, titles, rows, layout)
-    values = _table_text.numbers(file.name, cells.columns, cells.lines, separator, decimal)
+    values = text.numbers(file.name, cells.columns, cells.lines, separator, decimal)
     points = values[:, :3] * _scales(file.name, cells.units, unit, voxel_size)
     frames = _frames(file.name, values[:, 3], cells.lines, layout, first_frame)
 
@@ -86,9 +86,7 @@ class _Cells:
     units: list[tuple[str, ...]] = field(default_factory=list)
 
 
-def _gather(
-    name: str, titles: list[str], rows: Iterator[_table_text.Row], layout: Layout
-) -> _Cells:
+def _gather(name: str, titles: list[str], rows: Iterator[text.Row], layout: Layout) -> _Cells:
     cells, units, unplaced = _Cells(), layout.units, []
     for line, row in rows:
         position = [row[i] for i in layout.position]

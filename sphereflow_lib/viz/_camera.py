@@ -4,10 +4,7 @@ from functools import cache
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
-from .._checks import Array
-from .._compiled import kernel
 from ..sphere import Cap, icosphere
 
 sphere_mesh = cache(lambda: icosphere(5))
@@ -39,25 +36,3 @@ class Camera:
             ylabel=(names[1] or "up") + suffix,
             aspect="equal",
         )
-
-
-@kernel
-def rasterise(corners: Array, faces: NDArray, vertices: Array, seen: Array, depth: Array) -> None:
-    """Draw triangles, whose `corners` are (column, row, nearness), and keep the nearest."""
-    for a, b, c in faces:
-        (ax, ay, az), (bx, by, bz), (cx, cy, cz) = corners[a], corners[b], corners[c]
-        area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
-        if abs(area) < 1e-12:
-            continue
-        top, left = max(int(min(ay, by, cy)), 0), max(int(min(ax, bx, cx)), 0)
-        for row in range(top, min(int(max(ay, by, cy)) + 1, depth.shape[0])):
-            for column in range(left, min(int(max(ax, bx, cx)) + 1, depth.shape[1])):
-                wb = ((column - ax) * (cy - ay) - (row - ay) * (cx - ax)) / area
-                wc = ((bx - ax) * (row - ay) - (by - ay) * (column - ax)) / area
-                wa = 1 - wb - wc
-                nearness = wa * az + wb * bz + wc * cz
-                if min(wa, wb, wc) >= -1e-9 and nearness > depth[row, column]:
-                    depth[row, column] = nearness
-                    for i in range(3):
-                        point = wa * vertices[a, i] + wb * vertices[b, i] + wc * vertices[c, i]
-                        seen[row, column, i] = point

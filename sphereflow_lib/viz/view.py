@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import map_coordinates
 
 from .._checks import Array, as_points, whole
+from .._kernels.geometry import rasterise
 from ..motion import Motion
 from ..sphere import Cap, normalise
 from ..surface import Surface
-from ._camera import Camera, rasterise, sphere_mesh
+from ._camera import Camera, sphere_mesh
 from .colour import colour_disk, flow_colours, light_cells, scaled_projection
 from .style import CELLS, COLOURS, add_key, axes_or_new
 

@@ -1,0 +1,1 @@
+"""The tools behind the project's commands. `tasks.py` lists the commands."""

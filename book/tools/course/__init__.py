@@ -1,0 +1,1 @@
+"""From the built site to the course module: slides, assignments and the PDF."""

@@ -1,0 +1,54 @@
+"""The graded assignments as an nbgrader course, and the open project.
+
+In book/course/assignments, a cell tagged `answer` is the student's, and one tagged `points-N` is a
+test worth N points. All other cells are locked.
+"""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+
+from ..site.labels import Label
+from ..site.notebooks import save
+from ..site.pages import COURSE_SOURCES, read_source
+from ..site.plain_markdown import PAGE_LINK, plain
+
+CONFIG = """c = get_config()  # noqa: F821
+c.CourseDirectory.course_id = "sphereflow"
+c.Execute.timeout = 600  # the first cell on a new machine compiles the library's loops
+"""
+
+
+def write_assignments(folder: Path, labels: Mapping[str, Label]) -> None:
+    """`source/` with the solutions, and `release/` for the students, made by nbgrader itself."""
+    folder.mkdir(parents=True)
+    (folder / "nbgrader_config.py").write_text(CONFIG, encoding="utf-8")
+    for page in sorted((COURSE_SOURCES / "assignments").glob("*.md")):
+        cells = [_graded(cell, n, labels) for n, cell in enumerate(read_source(page).cells)]
+        save(cells, folder / "source" / page.stem / f"{page.stem}.ipynb")
+    nbgrader(folder, "generate_assignment", "*")
+    shutil.copy(COURSE_SOURCES / "project.md", folder / "project.md")
+
+
+def nbgrader(folder: Path, *arguments: str) -> None:
+    command = [sys.executable, "-m", "nbgrader", *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise OSError(f"nbgrader {' '.join(arguments)} failed:\n{done.stderr}")
+
+
+def _graded(cell: NotebookNode, number: int, labels: Mapping[str, Label]) -> NotebookNode:
+    if cell.cell_type == "markdown":
+        # A student's folder holds no chapters to link to.
+        return new_markdown_cell(plain(PAGE_LINK.sub(r"\1", cell.source), labels, ""))
+    tags = cell.metadata.get("tags", [])
+    points = [int(tag.removeprefix("points-")) for tag in tags if tag.startswith("points-")]
+    marks = {"schema_version": 3, "grade_id": cell.metadata.get("name", f"cell-{number}")}
+    marks |= {"solution": "answer" in tags, "locked": "answer" not in tags, "task": False}
+    marks |= {"grade": True, "points": points[0]} if points else {"grade": False}
+    return new_code_cell(cell.source, metadata={"nbgrader": marks})

@@ -1,0 +1,44 @@
+"""Write the course module to _build/course, from the book's own sources and its built site."""
+
+import argparse
+import shutil
+import sys
+
+from ..site.build import build_site
+from ..site.labels import read_labels
+from ..site.notebooks import write_notebooks
+from ..site.pages import COURSE, COURSE_SOURCES, SITE
+from .assignments import write_assignments
+from .printing import write_pdf
+from .slides import write_slides
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--no-build", action="store_true", help="take the site as it is")
+    if not parser.parse_args().no_build:
+        build_site()
+    if not (SITE / "index.html").is_file():
+        sys.exit("There is no site yet. Leave out --no-build.")
+    # Grading leaves students' work beside the assignments, and that cannot be built again.
+    if (COURSE / "assignments" / "submitted").exists():
+        sys.exit(
+            f"{COURSE / 'assignments'} holds submitted work. Move that folder elsewhere first."
+        )
+    shutil.rmtree(COURSE, ignore_errors=True)
+    try:
+        labels = read_labels(SITE)
+        write_notebooks(COURSE / "student", labels, solutions=False)
+        write_notebooks(COURSE / "solutions", labels, solutions=True)
+        write_assignments(COURSE / "assignments", labels)
+        write_slides(COURSE / "slides", labels)
+        shutil.copy(COURSE_SOURCES / "README.md", COURSE)
+        print("Printing the PDF", flush=True)
+        write_pdf(COURSE / "sphereflow.pdf")
+    except (OSError, ValueError) as error:
+        sys.exit(str(error))
+    print(f"The course is in {COURSE}. Start with its README.md.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,135 @@
+"""The Sphinx extension that runs the pages and hands their outputs to MyST-NB."""
+
+import os
+import re
+import shutil
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.errors import SphinxError
+from sphinx.util import logging
+
+from .conventions import breaches
+from .execution import PageError, Runner, code_key, copy_outputs
+from .pages import code_cells, parse_page, read_source
+from .take_away import add_links
+
+LOGGER = logging.getLogger(__name__)
+FIGURE_LINK = re.compile(r"\[[^\[\]]+\]\(#(fig-[\w-]+)\)")
+
+# Each page's code key and run. MyST-NB gives a reader nothing but the page's text.
+_runs: dict[str, tuple[str, Future[NotebookNode]]] = {}
+
+
+class ExecutionError(SphinxError):
+    category = "The book's code could not be run"
+
+
+def read_page(text: str) -> NotebookNode:
+    """A page with its outputs, numbered links to figures, and folded checks of exercises."""
+    notebook = parse_page(text)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            # JupyterLab does not number a cell's figure, so the source names it in words.
+            cell.source = FIGURE_LINK.sub(r"{numref}`\1`", cell.source)
+    if code_cells(notebook):
+        run = dict(_runs.values()).get(code_key(notebook))
+        if run is None:
+            raise ExecutionError("A page's code was edited during the build. Build again.")
+        if run.exception():
+            return parse_page("# Failed")  # _finish_pages reports it with any others.
+        copy_outputs(run.result(), notebook)
+    for cell in code_cells(notebook):
+        if "exercise-check" in cell.metadata.get("tags", []):
+            cell.metadata["tags"].append("hide-cell")
+            cell.metadata["mystnb"] = {
+                "code_prompt_show": "Show the check for your answer",
+                "code_prompt_hide": "Hide the check",
+                **cell.metadata.get("mystnb", {}),
+            }
+    return notebook
+
+
+def _start_pages(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
+    """Set the kernels going. Sphinx meanwhile reads the pages that need none."""
+    # On a new machine this prints a notice, which must not land in a chapter's output.
+    import matplotlib.font_manager  # noqa: F401
+
+    paths = {name: Path(env.doc2path(name)) for name in docnames}
+    runner, jobs = _runner(app.config.sphereflow_reuse), app.config.sphereflow_jobs
+    print(f"Data set: {runner.dataset}", flush=True)
+    docnames.sort(key=lambda name: not runner.has_run(paths[name]))
+
+    def run(page: Path) -> NotebookNode:
+        notebook = runner.run(page, alone=jobs == 1)
+        notebook.metadata["sphereflow"] = {"dataset": runner.dataset}
+        return notebook
+
+    pool = ThreadPoolExecutor(jobs)
+    _runs.clear()
+    for name in docnames:
+        _runs[name] = code_key(read_source(paths[name])), pool.submit(run, paths[name])
+    pool.shutdown(wait=False)
+
+
+def _runner(reuse: bool) -> Runner:
+    from sphereflow_lib.io.datasets import fetch, resolve_name
+
+    try:
+        dataset = resolve_name()
+        fetch(dataset)  # Once and with its progress in view, not in each kernel.
+    except (OSError, ValueError) as error:
+        raise ExecutionError(str(error)) from None
+    asked = os.environ.get("SPHEREFLOW_DATASET", "").strip()
+    return Runner(dataset, stand_in=dataset == "synthetic" and not asked, reuse=reuse)
+
+
+def _finish_pages(app: Sphinx, env: BuildEnvironment) -> None:
+    """Report every page that failed, not just the first, or else keep the executed notebooks."""
+    errors = [run.exception() for _, run in _runs.values()]
+    if failures := [str(error) for error in errors if isinstance(error, PageError)]:
+        raise ExecutionError("\n\n".join(failures))
+    folder = Path(app.outdir).parent / "notebooks"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    for name, (_, run) in _runs.items():
+        nbformat.write(run.result(), folder / f"{Path(name).name}.ipynb")
+        for line, problem in breaches(run.result()):
+            LOGGER.warning(problem, location=(name, line))
+
+
+def cancel_waiting_pages() -> None:
+    """Start no more kernels, as after Ctrl-C."""
+    for _, run in _runs.values():
+        run.cancel()
+
+
+def _every_page(app: Sphinx, env: BuildEnvironment, *_: object) -> list[str]:
+    """Sphinx sees only that a page's text is unchanged, not that its outputs are."""
+    return sorted(env.found_docs)
+
+
+def _escape_bars(
+    app: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]
+) -> None:
+    """In a docstring, |x| is a length and not a reStructuredText substitution."""
+    for index, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...", ":type", ":rtype")):
+            lines[index] = re.sub(
+                r"(`+[^`]*`+)|(?<![\w|\\])\|(?=\S)", lambda m: m[1] or r"\|", line
+            )
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.add_config_value("sphereflow_reuse", False, "")
+    app.add_config_value("sphereflow_jobs", min(2, os.cpu_count() or 1), "")
+    app.connect("env-get-outdated", _every_page)
+    app.connect("env-before-read-docs", _start_pages)
+    app.connect("env-updated", _finish_pages, priority=100)
+    app.connect("autodoc-process-docstring", _escape_bars)
+    app.connect("html-page-context", add_links)
+    return {"parallel_read_safe": False, "parallel_write_safe": True}

@@ -1,0 +1,37 @@
+"""The links under a chapter's title: its notebook, and Binder once there is an address."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+from sphinx.application import Sphinx
+
+from .pages import ROOT
+
+
+def repository(config: Path = ROOT / "_config.yml") -> tuple[str, str] | None:
+    """The "owner/name" on GitHub and the branch, or None while the address is not set."""
+    settings = yaml.safe_load(config.read_text(encoding="utf-8"))["repository"]
+    if not settings["url"]:
+        return None
+    match = re.fullmatch(r"https://github\.com/([\w.-]+/[\w.-]+?)(?:\.git)?/?", settings["url"])
+    if match is None:
+        raise ValueError("In _config.yml, write repository: url: as https://github.com/OWNER/NAME.")
+    return match[1], settings["branch"]
+
+
+def links(page: str, address: tuple[str, str] | None) -> str:
+    parts = [f'<a href="../notebooks/{page}.ipynb" download>Download the student notebook</a>']
+    if address is not None:
+        name, branch = address
+        binder = f"https://mybinder.org/v2/gh/{name}/{branch}?labpath=book%2F{page}.md"
+        parts.append(f'<a href="{binder}">Launch on Binder</a>')
+        parts.append(f'<a href="https://github.com/{name}/blob/{branch}/book/{page}.md">Source</a>')
+    return f'<p class="take-away">{"".join(parts)}</p>'
+
+
+def add_links(app: Sphinx, name: str, template: str, context: dict[str, Any], _: object) -> None:
+    if re.fullmatch(r"book/\d.*", name):
+        row = links(Path(name).name, repository())
+        context["body"] = context["body"].replace("</h1>", f"</h1>{row}", 1)

@@ -1,0 +1,1 @@
+"""The machinery: compiled loops, threads and BLAS. Nothing here knows about embryos."""

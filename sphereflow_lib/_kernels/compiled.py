@@ -1,0 +1,82 @@
+"""Compiled loops, and the threads that run them."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+
+# Assembly keeps one matrix for each thread, so more than this would cost memory for little gain.
+_MOST_THREADS = 4
+# Every loop lives in this folder, so an edit to any of its files outdates all cached machine code.
+_SOURCES = hashlib.sha256(
+    b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
+).digest()
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a loop that releases the GIL, and keep its machine code between runs.
+
+    Numba caches beside the source or, if that is read-only, in the user's cache folder.
+    Where neither can be written, the loop is compiled in each run.
+    """
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    try:
+        compiled: Any = numba.njit(cache=True, **options)(function)
+        # Numba looks only at the loop's own file, though the loops that it calls are built in.
+        index = compiled._cache._cache_file
+        index._source_stamp = (index._source_stamp, _SOURCES)
+    except (RuntimeError, AttributeError):  # nowhere to write, or a Numba that stamps otherwise
+        return numba.njit(**options)(function)
+    return compiled
+
+
+def thread_count() -> int:
+    """The number of threads to use: the free cores, or fewer if NUMBA_NUM_THREADS says so."""
+    return min(vars(numba.config)["NUMBA_NUM_THREADS"], _MOST_THREADS)
+
+
+def in_threads(work: Callable[[int, int], Result]) -> list[Result]:
+    """Call `work(first, step)` on each thread; it takes the items first, first + step, ..."""
+    count = thread_count()
+    others = [_pool(os.getpid()).submit(work, first, count) for first in range(1, count)]
+    return [work(0, count), *(other.result() for other in others)]
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads that last, since a new one starts on a busy core. A forked process gets its own."""
+    return ThreadPoolExecutor(thread_name_prefix="sphereflow")
+
+
+_controller = cache(ThreadpoolController)
+_limit = ExitStack()
+_limit_lock = threading.Lock()
+_limit_holders = 0
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. The limit is global, so the last thread to leave lifts it."""
+    global _limit_holders
+    with _limit_lock:
+        if _limit_holders == 0:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _limit_holders += 1
+    try:
+        yield
+    finally:
+        with _limit_lock:
+            _limit_holders -= 1
+            if _limit_holders == 0:
+                _limit.close()

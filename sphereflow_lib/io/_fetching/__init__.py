@@ -1,0 +1,1 @@
+"""The downloads behind `load_dataset`, and the folder that keeps them."""

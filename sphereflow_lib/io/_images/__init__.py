@@ -1,0 +1,1 @@
+"""The readers behind `open_recording`: one for each kind of source."""

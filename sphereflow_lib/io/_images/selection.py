@@ -1,0 +1,166 @@
+"""From a source's own axes and calibration, and the caller's choices, to (T, Z, Y, X) in µm."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .stack import Stack, check_size
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One channel at one stage position of a stack whose axes are settled."""
+
+    stack: Stack
+    axes: str
+    channel: int
+    position: int
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        t, z, y, x = (length_of(self.stack, self.axes, letter) for letter in "TZYX")
+        return t, z, y, x
+
+    def volume(self, t: int) -> np.ndarray:
+        fixed = {"T": t, "C": self.channel, "P": self.position}
+        index = tuple(slice(None) if a in "ZYX" else fixed.get(a, 0) for a in self.axes)
+        order = [letter for letter in self.axes if letter in "ZYX"]
+        volume = np.asarray(self.stack.read(index))
+        if volume.shape != tuple(length_of(self.stack, self.axes, letter) for letter in order):
+            raise ValueError(
+                f"Frame {t} of {self.stack.name} has the shape {volume.shape}, which disagrees "
+                f"with the declared {self.stack.shape}. Export the recording again."
+            )
+        volume = volume.transpose([order.index(letter) for letter in "ZYX"])
+        return np.ascontiguousarray(volume, dtype=self.stack.dtype.newbyteorder("="))
+
+
+def length_of(stack: Stack, axes: str, letter: str) -> int:
+    """The length of an axis, which is 1 where there is no such axis."""
+    return stack.shape[axes.index(letter)] if letter in axes else 1
+
+
+def select(stack: Stack, axes: str | None, channel: Any, position: Any) -> Selection:
+    """Settle the axes, the channel and the position, or say what is missing."""
+    letters = settle_axes(stack, axes)
+    selection = Selection(
+        stack,
+        letters,
+        choose(stack, letters, "channel", channel),
+        choose(stack, letters, "position", position),
+    )
+    check_size(stack.name, selection.shape, stack.dtype)
+    return selection
+
+
+def settle_axes(stack: Stack, axes: str | None) -> str:
+    """The caller's axes if they fit, else the source's own if they leave no doubt."""
+    if stack.dtype.kind not in "buif":
+        raise ValueError(
+            f"{stack.name} holds values of type {stack.dtype}. Give intensities: real numbers."
+        )
+    found = f"{stack.name} has the axes {stack.axes} and the shape {stack.shape}"
+    if len(stack.shape) < 3:
+        raise ValueError(
+            f"{found}: it is a single plane, not a recording. Give a z-stack for each time point."
+        )
+    if axes is not None:
+        return _given_axes(stack, axes, found)
+
+    long = [a for a, length in zip(stack.axes, stack.shape, strict=True) if length > 1]
+    if "?" in long or len(set(long)) < len(long):
+        example = {3: "ZYX", 4: "TZYX", 5: "TCZYX"}.get(len(stack.shape), "PTCZYX")
+        raise ValueError(
+            f"{found}, which does not say what each axis is. Name them in order with `axes`, "
+            f"such as axes='{example}' (T time, Z slice, C channel, P stage position)."
+        )
+    if not set("ZYX") <= set(stack.axes):
+        positions = " (P is the stage position, not z)" if "P" in long else ""
+        raise ValueError(
+            f"{found}{positions}: it has no z-stacks, so it is not a recording of volumes. "
+            "If its axes are mislabelled, name them in order with `axes`, such as axes='TZYX'."
+        )
+    if "T" not in stack.axes:
+        raise ValueError(
+            f"{found}: it has no time axis. If time was saved as z or as channels, name the axes "
+            "in order with `axes`, such as axes='TZYX'. If all frames lie in one stack, split it "
+            "first (in Fiji, Stack to Hyperstack). For a file a frame, give their folder; for "
+            f"this volume alone, axes='{stack.axes}'."
+        )
+    # Of several axes with one letter, all but one have length 1 and are passed over.
+    return "".join(
+        "?" if length == 1 and a in long else a
+        for a, length in zip(stack.axes, stack.shape, strict=True)
+    )
+
+
+def _given_axes(stack: Stack, axes: Any, found: str) -> str:
+    letters = axes.strip().upper().replace("S", "C") if isinstance(axes, str) else ""
+    if not set("ZYX") <= set(letters) <= set("TZCPYX") or len(set(letters)) < len(letters):
+        raise ValueError(
+            f"axes={axes!r} is not understood. Use Z, Y and X, and where present T (time), "
+            "C (channel) and P (stage position), each once, such as 'TZYX'."
+        )
+    if len(letters) != len(stack.shape):
+        raise ValueError(f"{found}, but axes={axes!r} names {len(letters)}. Give a letter to each.")
+    return letters
+
+
+def choose(stack: Stack, axes: str, what: str, choice: Any) -> int:
+    """The index of the "channel" or "position" to read; several are never merged."""
+    count = length_of(stack, axes, what[0].upper())
+    if choice is None and count == 1:
+        return 0
+    if isinstance(choice, int | np.integer) and 0 <= choice < count:
+        return int(choice)
+    has = f"{stack.name} has {count} {what}{'s' if count > 1 else ''}"
+    wrong = "" if choice is None else f", so {what}={choice!r} does not exist"
+    raise ValueError(f"{has}{wrong}. Choose one with `{what}`, from 0 to {count - 1}.")
+
+
+def settle_voxel_size(stack: Stack, voxel_size: Any) -> tuple[float, float, float]:
+    """The caller's voxel size, else the source's; never a default."""
+    if voxel_size is not None:
+        return checked_voxel_size(voxel_size)
+    missing = [a for a, size in zip("zyx", stack.voxel_size, strict=False) if size is None]
+    if missing:
+        example = ", ".join(
+            a if size is None else f"{size:.6g}"
+            for a, size in zip("zyx", stack.voxel_size, strict=True)
+        )
+        raise ValueError(
+            f"{stack.name} has no voxel size along {', '.join(missing)}. "
+            f"Give voxel_size=({example}) in µm."
+        )
+    return checked_voxel_size(stack.voxel_size)
+
+
+def checked_voxel_size(voxel_size: Any) -> tuple[float, float, float]:
+    """Three positive floats, or an error."""
+    try:
+        z, y, x = (float(size) for size in voxel_size)
+    except (TypeError, ValueError):
+        z = y = x = math.nan
+    if isinstance(voxel_size, str) or not all(0 < size < math.inf for size in (z, y, x)):
+        raise ValueError(
+            f"voxel_size={voxel_size!r} cannot be used. Give three positive lengths, (z, y, x) "
+            "in µm."
+        )
+    return z, y, x
+
+
+def checked_interval(frame_interval: Any) -> float | None:
+    """A positive float or None, or an error."""
+    if frame_interval is None:
+        return None
+    try:
+        seconds = float(frame_interval)
+    except (TypeError, ValueError):
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise ValueError(
+            f"frame_interval={frame_interval!r} cannot be used. Give a positive number of seconds."
+        )
+    return seconds

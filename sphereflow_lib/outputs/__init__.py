@@ -1,0 +1,1 @@
+"""What is made of a motion: saved results, resumable runs, tables and the report."""

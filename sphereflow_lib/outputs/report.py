@@ -1,0 +1,128 @@
+"""One self-contained web page that shows whether a run can be trusted."""
+
+import base64
+import io
+import os
+from html import escape
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import viz
+from ..io._safely import atomically
+from ..motion import Motion
+from ..robust import radial_misfits
+
+__all__ = ["write_report"]
+
+_MOST_PAIRS = 24
+_STYLE = """body{font:16px/1.5 system-ui,sans-serif;max-width:56rem;margin:2rem auto;padding:0 1rem;
+color:#222;background:#fff;overflow-wrap:anywhere}img{max-width:100%}
+pre{background:#f4f4f4;padding:1rem;overflow-x:auto;font-size:.85rem}
+.warning{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5rem 1rem}"""
+
+
+def write_report(motion: Motion, recording: Any, path: str | os.PathLike[str]) -> None:
+    """Write the warnings, the fit, the band, the flow through time and the settings as HTML."""
+    plan = motion.plan
+    doubts = "".join(f'<p class="warning">{escape(text)}</p>' for text in plan.warnings)
+    voxel = " × ".join(f"{size:.4g}" for size in plan.voxel_size)
+    interval = f"{plan.frame_interval:.5g} s apart" if plan.frame_interval else "interval unknown"
+    with mpl.rc_context():
+        viz.use_style()
+        speeds = np.array([_speed_quantiles(motion, t) for t in range(len(motion))])
+        fit = _picture(_fit(motion), "The surface's radius, and the cells' distances from it")
+        band = _picture(_band(motion, recording), "Sections of the volume with the band")
+        flow = _flow(motion, recording, float(np.nanmedian([*speeds[:, 2], 1e-9])))
+        history = _picture(_history(motion, speeds), "The cells' speed and number in each frame")
+    page = f"""<!doctype html><html lang="en"><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,"><title>Sphereflow: {escape(plan.name)}</title><style>{_STYLE}</style>
+<h1>Motion in {escape(plan.name)}</h1>
+<p>{len(plan.labels)} frames, {interval}; voxels of {voxel} µm (z, y, x).
+{escape(motion.settings.law.capitalize())} law, {escape(motion.settings.preset)} preset.</p>
+<h2>Warnings</h2>{doubts or "<p>None.</p>"}
+<h2>The fit</h2><p>The cells should lie between the band's edges, in one narrow peak about zero.
+Two peaks mean two layers.</p>{fit}
+<h2>The band</h2><p>The nuclei should lie between the green and the red curve.</p>{band}
+<h2>The flow through time</h2><p>A cell moves from the centre of the disk towards its colour.
+The rim is the speed R, which is the same for all frames.</p>{flow}{history}
+<h2>Settings</h2><pre>{escape(motion.settings.describe())}</pre></html>"""
+    with atomically(path, "w") as file:
+        file.write(page.encode(errors="replace").decode())  # a file name need not be valid text
+
+
+def _fit(motion: Motion) -> Figure:
+    figure, t = Figure(figsize=(8, 3.4)), len(motion) // 2
+    left, right = figure.subplots(1, 2)
+    view, cells = viz.View.of(motion, t), motion.centres[t]
+    view.show(view.surface.radius(view.directions), left, label="radius (µm)")
+    left.plot(*view.project(cells[view.visible(cells)]).T, "k.", markersize=2)
+    left.set_title(f"frame {motion.plan.labels[t]}, with its cells")
+    offsets = [points - motion.origin for points in motion.centres]
+    misfits = np.concatenate(radial_misfits(offsets, motion.surfaces))
+    radius = np.median(np.linalg.norm(np.vstack(offsets), axis=1))
+    right.hist(misfits, bins=40)
+    for sign, colour in [(-1, "red"), (1, "green")]:
+        right.axvline(sign * motion.settings.half_width * radius, color=viz.COLOURS[colour])
+    right.set(xlabel="height above the surface (µm)", ylabel="cells", title="all frames")
+    return figure
+
+
+def _band(motion: Motion, recording: Any) -> Figure:
+    figure = Figure(figsize=(8, 3))
+    for ax, t in zip(figure.subplots(1, 2), (0, len(motion)), strict=True):
+        cells = motion.centres[t]
+        height = (motion.plan.shape[2] - 1) * motion.plan.voxel_size[1]
+        y = float(np.clip(np.median(cells[:, 1]) if len(cells) else height / 2, 0, height))
+        where = (motion.plan.voxel_size, motion.origin, motion.surfaces[t], ax)
+        width = motion.settings.half_width
+        viz.plot_section(recording[t], *where, half_width=width, y=y, thickness=height / 16)
+        ax.set_title(f"frame {motion.plan.labels[t]}, y = {y:.0f} µm")
+    return figure
+
+
+def _flow(motion: Motion, recording: Any, radius: float) -> str:
+    def draw(t: int) -> Figure:
+        sides = {"top": 90, "bottom": -90} if motion.cap.angle > 2 else {"top": 90, "oblique": 45}
+        figure = Figure(figsize=(8, 3.9))
+        for ax, (side, elevation) in zip(figure.subplots(1, 2), sides.items(), strict=True):
+            viz.plot_motion(
+                motion, t, recording, ax, radius=radius, elevation=elevation, pixels=380
+            )
+            ax.set_title(f"frame {motion.plan.labels[t]} to {motion.plan.labels[t + 1]}, {side}")
+        return figure
+
+    alt = "The cells, coloured by their velocity"
+    if len(motion) == 1:
+        return _picture(draw(0), alt)
+    pairs = np.unique(np.linspace(0, len(motion) - 1, _MOST_PAIRS).round().astype(int)).tolist()
+    slider = viz.Slider("frame", {str(motion.plan.labels[t]): t for t in pairs})
+    return viz.Explorer(draw, alt=alt, t=slider).html()
+
+
+def _speed_quantiles(motion: Motion, t: int) -> np.ndarray:
+    speeds = np.linalg.norm(motion.velocity(t, motion.centres[t]), axis=1)
+    return np.quantile(speeds, [0.05, 0.5, 0.95]) if len(speeds) else np.full(3, np.nan)
+
+
+def _history(motion: Motion, speeds: np.ndarray) -> Figure:
+    figure, labels = Figure(figsize=(8, 2.6)), motion.plan.labels
+    left, right = figure.subplots(1, 2, sharex=True)
+    left.vlines(labels[:-1], speeds[:, 0], speeds[:, 2], alpha=0.3, label="5% to 95% of cells")
+    left.plot(labels[:-1], speeds[:, 1], ".-", label="median")
+    left.set(xlabel="frame", ylabel="speed (µm/frame)", ylim=(0, None))
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    left.locator_params("x", integer=True)
+    right.plot(labels, [len(cells) for cells in motion.centres], ".-")
+    right.set(xlabel="frame", ylabel="cells", ylim=(0, 1.1 * max(map(len, motion.centres))))
+    return figure
+
+
+def _picture(figure: Figure, alt: str) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{alt}" src="data:image/png;base64,{data}">'

@@ -1,0 +1,64 @@
+"""Saving a motion, and loading one from a file or from a run's folder."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .._archive import Flow, read_motion, read_pair, read_plan
+from ..motion import Motion
+from ..planning import Plan
+
+__all__ = ["load_motion", "save_motion"]
+
+PLAN_FILE = "plan.npz"
+
+
+def save_motion(motion: Motion, path: str | os.PathLike[str]) -> None:
+    """Write a motion to exactly this path. An existing file is replaced only by a complete one."""
+    motion.save(path)
+
+
+def load_motion(path: str | os.PathLike[str]) -> Motion:
+    """Read a file that `Motion.save` wrote, or the folder of a finished run.
+
+    A folder's pairs are read when they are needed, so memory does not grow with its length.
+    """
+    path = Path(path).expanduser()
+    return _load_folder(path) if path.is_dir() else Motion(*read_motion(path))
+
+
+def pair_path(folder: Path, t: int) -> Path:
+    return folder / "pairs" / f"{t:06d}.npz"
+
+
+def _load_folder(folder: Path) -> Motion:
+    advice = "Start the same run again, and it resumes."
+    if not (folder / PLAN_FILE).exists():
+        raise FileNotFoundError(f"{folder} holds no finished run. If one was stopped: {advice}")
+    plan = read_plan(folder / PLAN_FILE)
+    pairs = len(plan.surfaces) - 1
+    if missing := sum(not pair_path(folder, t).exists() for t in range(pairs)):
+        raise FileNotFoundError(f"The run in {folder} lacks {missing} of {pairs} pairs. {advice}")
+    return Motion(plan, _StoredFlows(folder.resolve(), plan))
+
+
+class _StoredFlows(Sequence[Flow]):
+    """The pairs of a run folder. Only the one read last stays in memory."""
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self._folder, self._plan = folder, plan
+        self._last: dict[int, Flow] = {}
+
+    def __len__(self) -> int:
+        return len(self._plan.surfaces) - 1
+
+    def __getitem__(self, index: Any) -> Any:
+        t = range(len(self))[index]
+        if isinstance(t, range):
+            return [self[one] for one in t]
+        flow = self._last.get(t)
+        if flow is None:
+            flow = read_pair(pair_path(self._folder, t), t, self._plan)
+            self._last = {t: flow}
+        return flow

@@ -1,0 +1,106 @@
+"""The method of Lang (2018), from the scale of intensity to the total velocity (chapter 12)."""
+
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from . import fitting, laws
+from ._checks import Array, as_volume, require_memory
+from ._kernels.volumes import intensity_limits
+from .assembly import assemble
+from .basis import TangentField, ZonalBasis
+from .io.recordings import Recording
+from .method import Plan
+from .scales import measure_recording
+from .settings import Settings
+from .solving import solve
+from .sphere import Cap, Cubature, cap_cubature, icosahedral_centres
+from .surface import Surface
+
+
+def defaults(law: str) -> dict[str, Any]:
+    """The paper's constants, which suit a specimen of radius about 350 µm."""
+    return (
+        dict.fromkeys(["intensity_range", "origin", "cap"])
+        | {"detection_sigma": 1.5, "detection_threshold": 80 / 255}
+        | {"degree": 10, "beta0": 1e-4, "beta1": 100.0, "sobolev_order": 3.0}
+        | {"half_width": 0.1, "band_samples": 40}
+        | {"level": 5, "h": 0.99, "k": 3, "cubature_degree": 400}
+        | {"alpha0": 0.1, "alpha1": 1e-3, "alpha2": 1e-3, "s": "image"}
+    )
+
+
+def choose_scales(recording: Recording, settings: Settings) -> Settings:
+    """One intensity scale for all frames: that of bytes or of fractions, or else a measured one."""
+    _check_resolution(settings)
+    if settings.intensity_range is not None:
+        return settings
+    with suppress(ValueError):
+        limits = intensity_limits(as_volume(recording[len(recording) // 2]), None)
+        return settings._choose(intensity_range=limits)
+    return settings._choose(intensity_range=measure_recording(recording).intensity_range)
+
+
+def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surface]]:
+    """The least-squares sphere gives the origin, and every cell has the same weight (chapter 8)."""
+    if settings.origin is None:
+        settings = settings._choose(origin=fitting.fit_sphere(np.vstack(centres))[0])
+    offsets = [points - settings.origin for points in centres]
+    surfaces = fitting.fit_surfaces(offsets, **settings._of_surface())
+    return settings._choose(cap=fitting.facing_cap(np.vstack(offsets))), surfaces
+
+
+def estimate(plan: Plan, recording: Any, t: int) -> TangentField:
+    """Project both frames (chapter 9), and solve one linear system for w or u (chapter 10)."""
+    settings = plan.settings
+    basis, cubature = _discretise(
+        settings.cap, settings.level, settings.h, settings.k, settings.cubature_degree
+    )
+    x = cubature.points
+    geometry = plan.surfaces[t].geometry(x)
+    image, gradient = plan.band(recording[t], t).maximum_and_gradient(x)
+    image_rate = plan.band(recording[t + 1], t + 1).maximum(x) - image
+    s = plan._spatial_weight(t, image, x)
+    terms = [
+        settings.alpha0 * laws.smoothness(geometry, s),
+        settings.alpha1 * laws.magnitude(geometry, s),
+    ]
+    if settings.law == "brightness":
+        terms.append(laws.brightness(geometry, gradient, image_rate))
+    else:
+        radius_rate = plan.surfaces[t + 1].radius(x) - geometry.radius
+        terms.append(laws.mass(geometry, gradient, image_rate, image, radius_rate))
+        terms.append(settings.alpha2 * laws.compression(geometry, s))
+    return TangentField(basis, solve(basis, assemble(basis, cubature, *terms)), plan.surfaces[t])
+
+
+def velocity(plan: Plan, flow: TangentField, t: int, directions: Array) -> Array:
+    """**V** + w under the brightness law, and V N + u under the mass law."""
+    geometry = plan.surfaces[t].geometry(directions)
+    surface = geometry.velocity(plan.surfaces[t + 1].radius(directions) - geometry.radius)
+    carried = surface.vector if plan.settings.law == "brightness" else surface.normal_part
+    return carried + flow(directions)
+
+
+def confidence(flow: TangentField, directions: Array) -> Array:
+    raise ValueError('The paper\'s method gives no confidence. Use preset="refined".')
+
+
+@lru_cache(maxsize=1)
+def _discretise(cap: Cap, level: int, h: float, k: int, degree: int) -> tuple[ZonalBasis, Cubature]:
+    return ZonalBasis(icosahedral_centres(level, cap), h, k), cap_cubature(degree, cap)
+
+
+def _check_resolution(settings: Settings) -> None:
+    """Refuse a system that cannot fit in memory, from its settings alone."""
+    share = settings.cap.area / (4 * np.pi) if settings.cap else 0.5
+    unknowns = 20 * 4.0 ** min(settings.level, 99) * share
+    bandwidth = unknowns * min(np.arccos(settings.h), 1)
+    require_memory(
+        8 * unknowns * bandwidth + 800.0 * settings.cubature_degree**2,
+        f"Level {settings.level} with h = {settings.h:g} and a cubature of degree"
+        f" {settings.cubature_degree}",
+        "Lower level or cubature_degree, or raise h.",
+    )

@@ -1,0 +1,95 @@
+"""The notebooks that `make course` wrote, as a student meets them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from book.tools.site.execution import THREAD_VARIABLES
+from book.tools.site.notebooks import chapters
+
+pytestmark = pytest.mark.course
+NAMES = [f"{page.stem}.ipynb" for page in chapters()]
+
+
+def read(course, kind, name):
+    return nbformat.read(course / kind / name, as_version=4)
+
+
+def code(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def run_alone(path, folder, **options):
+    folder.mkdir()
+    notebook = nbformat.read(shutil.copy(path, folder), as_version=4)
+    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
+    for name in ("PYTHONPATH", "MPLBACKEND"):
+        environment.pop(name, None)
+    client = NotebookClient(notebook, timeout=900, startup_timeout=180, **options)
+    return client.execute(cwd=folder, env=environment)
+
+
+def errors(cell):
+    return [output for output in cell.outputs if output.output_type == "error"]
+
+
+@pytest.fixture(scope="module")
+def runs(course, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("empty")
+    with ThreadPoolExecutor(2) as pool:
+        yield {n: pool.submit(run_alone, course / "solutions" / n, folder / n[:2]) for n in NAMES}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_solution_notebook_runs_in_an_empty_folder_with_live_explorers(runs, name):
+    for cell in code(runs[name].result()):
+        assert not errors(cell)
+        if "Explorer(" in cell.source:
+            assert "application/vnd.jupyter.widget-view+json" in cell.outputs[-1].data
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_student_notebook_runs_the_same_code_up_to_its_first_task_and_has_no_solution(
+    course, name
+):
+    student, solved = (read(course, kind, name) for kind in ("student", "solutions"))
+    tags = [cell.metadata.tags for cell in code(student)]
+    first = tags.index(["starter"])
+    assert [c.source for c in code(student)[:first]] == [c.source for c in code(solved)[:first]]
+    assert all(tags[first:])  # only starters and checks follow
+    # No starter or check may lean on a name that only a solution defines.
+    undefined_names = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821"]
+    subprocess.run([*undefined_names, course / "student" / name], check=True)
+    text, answers = ("\n".join(cell.source for cell in n.cells) for n in (student, solved))
+    assert "Solution to" not in text
+    assert text.count("### Exercise") == answers.count("**Solution to") >= 4
+
+
+def test_an_untouched_student_notebook_fails_at_its_checks_and_nowhere_else(course, tmp_path):
+    notebook = run_alone(course / "student" / NAMES[1], tmp_path / "empty", allow_errors=True)
+    for cell in code(notebook):
+        assert bool(errors(cell)) == (cell.metadata.tags == ["exercise-check"])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_markup_is_left_that_plain_jupyterlab_cannot_show(course, name):
+    cells = read(course, "solutions", name).cells
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert not re.findall(
+        r"^:::|```\{|\{[\w:]+\}`|\$\$ *\(eq-|^\([\w-]+\)=|\.md\)|\]\(#", text, re.M
+    )
+    assert set(re.findall(r"\]\(([\w-]+\.ipynb)\)", text)) <= set(NAMES)
+
+
+def test_the_site_offers_the_student_notebooks_and_nothing_of_the_assignments(course, site):
+    for name in NAMES:
+        assert (site / "notebooks" / name).read_bytes() == (course / "student" / name).read_bytes()
+    texts = [path for path in site.rglob("*") if path.suffix in (".html", ".md", ".ipynb", ".js")]
+    assert not [path for path in texts if b"BEGIN SOLUTION" in path.read_bytes()]
