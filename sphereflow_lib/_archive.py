@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import asdict, fields
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,21 +17,28 @@ from typing import Any
 import numpy as np
 
 from .basis import TangentField, ZonalBasis
+from .diagnosis import UNJUDGED, Verdict
 from .io._safely import atomically
 from .mesh import Mesh
 from .method import Plan
+from .paper_method import JudgedField
 from .refinement import MeshField, shared_mesh
 from .settings import Settings
 from .sphere import Cap
 from .surface import Surface
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "sphereflow"
 _LANDMARKS = slice(None, None, 97)
 _DESCRIPTION = ("name", "shape", "voxel_size", "frame_interval", "labels", "warnings")
 
 Flow = TangentField | MeshField
 Entries = Iterable[tuple[str, Any]]
+
+
+def verdict_of(flow: Flow) -> Verdict:
+    """A flow of format version 1, or one made by hand, has not been judged."""
+    return getattr(flow, "verdict", None) or UNJUDGED
 
 
 def write_motion(path: str | os.PathLike[str], plan: Plan, flows: Sequence[Flow]) -> None:
@@ -105,23 +112,27 @@ def _flow_entries(flow: Flow, t: int) -> Entries:
     if isinstance(flow, MeshField):
         parts = {"frequency": flow.mesh.frequency, "landmarks": flow.mesh.vertices[_LANDMARKS]}
         parts |= {"vectors": flow.vectors, "confidence": flow.confidence}
+        parts |= {} if flow.rotation is None else {"rotation": flow.rotation}
     else:
         parts = {"centres": flow.basis.centres, "h": flow.basis.h, "k": flow.basis.k}
         parts |= {"coefficients": flow.coefficients}
+    parts["verdict"] = json.dumps(asdict(verdict_of(flow)))
     return [(f"{t}/{name}", value) for name, value in parts.items()]
 
 
 def _flow_from(arrays: Mapping[str, Any], plan: Plan, t: int) -> Flow:
+    judged = f"{t}/verdict" in arrays
+    verdict = Verdict(**json.loads(str(arrays[f"{t}/verdict"]))) if judged else None
     if f"{t}/coefficients" in arrays:
         basis = ZonalBasis(arrays[f"{t}/centres"], float(arrays[f"{t}/h"]), int(arrays[f"{t}/k"]))
-        return TangentField(basis, arrays[f"{t}/coefficients"], plan.surfaces[t])
+        return JudgedField(basis, arrays[f"{t}/coefficients"], plan.surfaces[t], verdict)
     mesh = shared_mesh(Mesh(int(arrays[f"{t}/frequency"]), plan.settings.cap))
     vectors, landmarks = arrays[f"{t}/vectors"], arrays[f"{t}/landmarks"]
     if vectors.shape != mesh.vertices.shape or not np.allclose(
         landmarks, mesh.vertices[_LANDMARKS]
     ):
         raise ValueError("its vectors do not belong to its mesh")
-    return MeshField(mesh, vectors, arrays[f"{t}/confidence"])
+    return MeshField(mesh, vectors, arrays[f"{t}/confidence"], arrays.get(f"{t}/rotation"), verdict)
 
 
 def _write(path: str | os.PathLike[str], header: dict[str, Any], entries: Entries) -> None:

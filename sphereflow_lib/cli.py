@@ -6,15 +6,17 @@ import io
 import multiprocessing
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from . import __version__
+from .diagnosis import count_grades
 from .io.recordings import Recording, describe_source, open_recording
 from .io.tables import read_centres
 from .motion import Motion
@@ -82,7 +84,9 @@ def _run(options: argparse.Namespace) -> None:
         print(f"{motion.settings.describe()}\nWriting the tables, the surfaces and the report.")
     _export(motion, recording, options.output.expanduser())
     if not options.quiet:
-        print(f"Done. Start with {options.output / 'report.html'}")
+        print(
+            f"Verdict: {count_grades(motion.verdicts)}. Start with {options.output / 'report.html'}"
+        )
 
 
 def _centres(options: argparse.Namespace, recording: Recording) -> dict[int, np.ndarray] | None:
@@ -109,14 +113,17 @@ def _export(motion: Motion, recording: Recording, folder: Path) -> None:
     """Write what is missing. A file that exists is whole, and may have been edited since."""
     from .outputs import exports, report
 
-    if not (folder / "velocities.csv").exists():
-        exports.write_velocities(motion, folder / "velocities.csv")
-    if not (folder / "tracks.csv").exists():
-        exports.write_tracks(motion, folder / "tracks.csv")
-    if not (folder / "vtk" / "motion.pvd").exists():
-        exports.write_vtk(motion, folder / "vtk", recording)
-    if not (folder / "report.html").exists():
-        report.write_report(motion, recording, folder / "report.html")
+    writers: dict[str, Callable[[Path], object]] = {
+        "verdicts.csv": partial(exports.write_verdicts, motion),
+        "velocities.csv": partial(exports.write_velocities, motion),
+        "tracks.csv": partial(exports.write_tracks, motion),
+        "tissue_tracks.csv": partial(exports.write_tracks, motion, rigid=False),
+        "vtk/motion.pvd": lambda path: exports.write_vtk(motion, path.parent, recording),
+        "report.html": partial(report.write_report, motion, recording),
+    }
+    for name, write in writers.items():
+        if not (folder / name).exists():
+            write(folder / name)
 
 
 def _frame_range(text: str) -> slice:

@@ -13,14 +13,20 @@ from .surface import Surface
 
 __all__ = ["facing_cap", "fit_sphere", "fit_surfaces"]
 
+FLAT = (
+    "The cells lie in a plane, so no sphere fits them. Check the voxel size along z;"
+    " for a flat tissue use planar optical flow."
+)
+
 
 def fit_sphere(points: ArrayLike) -> tuple[Array, float]:
     """The centre c and radius R that minimise Σ (‖x − c‖² − R²)² over the points."""
     x = as_points(points, "the cell centres")
     if len(x) < 4:
         raise ValueError(
-            f"A sphere needs at least 4 cells, and there are {len(x)}. Check the channel,"
-            " lower detection_threshold, or pass centres of your own."
+            f"A sphere needs at least 4 cells, and there are {len(x)}. The images must show a"
+            " layer of separate nuclei. If they do, give nucleus_size, a lower detection_threshold,"
+            " or centres of your own."
         )
     mean = x.mean(axis=0)
     x = x - mean
@@ -30,10 +36,7 @@ def fit_sphere(points: ArrayLike) -> tuple[Array, float]:
     centre = np.linalg.lstsq(2 * x, squares - squares.mean())[0]
     radius = float(np.sqrt(squares.mean() + centre @ centre))
     if spread[2] <= 0.02 * spread[0]:
-        raise ValueError(
-            "The cells lie in a plane, so no sphere fits them. Check the voxel size along z;"
-            " for a flat tissue use planar optical flow."
-        )
+        raise ValueError(FLAT)
     return mean + centre, radius
 
 

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ._checks import Array, as_points, require_memory, whole
+from ._kernels import warping
+from ._kernels.compiled import in_threads
 from .sphere import Cap, icosphere, normalise
 
 __all__ = ["Mesh"]
@@ -33,7 +35,7 @@ class Mesh:
     cap: Cap
 
     def __post_init__(self) -> None:
-        size = 2e4 * float(whole(self.frequency, "frequency", 1)) ** 2
+        size = 2e3 * float(whole(self.frequency, "frequency", 1)) ** 2
         require_memory(size * (1 + self.cap.area), "This mesh", "Raise the spacing.")
 
     @classmethod
@@ -56,20 +58,18 @@ class Mesh:
 
         Off the mesh the triangle is −1 and the values are zero.
         """
-        p, n = as_points(points) @ self.cap.rotation, self.frequency
-        face = np.argmax(p @ _CORNERS[_FACES].sum(axis=1).T, axis=1)
-        across = np.einsum("nc,nci->ni", p, np.linalg.inv(_CORNERS[_FACES])[face]).clip(0)
-        u, v = (across[:, :2] * (n * (1 - 1e-12) / across.sum(axis=1, keepdims=True))).T
-        i, j = u.astype(np.intp), v.astype(np.intp)
-        triangle = self._grid[2][face, i, j, (u - i + v - j > 1).astype(np.intp)]
-        cone = np.einsum("nic,nc->ni", self._duals[triangle], as_points(points))
-        cone[triangle < 0] = 0
-        return triangle, cone / np.where(triangle < 0, 1, cone.sum(axis=1))[:, None]
+        p, corners = as_points(points), self._corners[_FACES]
+        triangle, hats = np.empty(len(p), np.intp), np.empty((len(p), 3))
+        faces = (np.linalg.inv(corners), corners.sum(axis=1))
+        arguments = (p, *faces, self._grid[2], self.triangles, self.vertices, triangle, hats)
+        in_threads(lambda first, step: warping.locate(*arguments, first, step))
+        return triangle, hats
 
     def interpolate(self, values: ArrayLike, points: ArrayLike) -> Array:
         """Σ φⱼ valuesⱼ at the points, from a value or vector at each vertex; zero off the mesh."""
         triangle, hats = self.locate(points)
-        return np.einsum("ni,ni...->n...", hats, np.asarray(values)[self.triangles[triangle]])
+        corners = self.triangles.take(triangle, axis=0)
+        return np.einsum("ni,ni...->n...", hats, np.asarray(values).take(corners, axis=0))
 
     def hat_gradients(self, points: Array, triangle: Indices, hats: Array) -> Array:
         """The gradients (n, 3 hats, 3) in space, in 1/µm, at points that `locate` has placed."""
@@ -103,21 +103,40 @@ class Mesh:
         return crosses / np.einsum("tc,tc->t", crosses[:, 0], corners[:, 0])[:, None, None]
 
     @cached_property
+    def _links(self) -> tuple[NDArray, NDArray]:
+        """Each vertex's neighbours, and the place in that list of each pair in each triangle."""
+        return warping.link_vertices(self.triangles, len(self.vertices))
+
+    @property
+    def _corners(self) -> Array:
+        return _CORNERS @ self.cap.rotation.T
+
+    @cached_property
     def _grid(self) -> tuple[Array, Indices, Indices]:
         """Vertices, triangles, and the triangle at [face, i, j, upper half of that cell]."""
         n = self.frequency
+        # The lattice of one face, and its triangles as numbers of lattice points.
+        on_face = np.add.outer(np.arange(n + 1), np.arange(n + 1)) <= n
+        number = np.cumsum(on_face).reshape(on_face.shape) - 1
+        u, v = np.nonzero(on_face)
+        shares = np.column_stack([u, v, n - u - v])
         i, j, upper = np.indices((n, n, 2)).reshape(3, -1)
         i, j, upper = (index[i + j + upper < n] for index in (i, j, upper))
-        u, v = np.column_stack([i + upper, i + 1, i]), np.column_stack([j + upper, j, j + 1])
-        shares = np.stack([u, v, n - u - v], axis=-1)
-        corners = normalise(shares @ (_CORNERS @ self.cap.rotation.T)[_FACES][:, None])
-        face, cell = np.nonzero(self.cap.contains(corners).any(axis=2))
+        cells = np.column_stack([number[i + upper, j + upper], number[i + 1, j], number[i, j + 1]])
+
+        points = normalise(shares @ self._corners[_FACES]).reshape(-1, 3)
+        a, b, c = (self.cap.contains(points).reshape(20, -1)[:, corner] for corner in cells.T)
+        face, cell = np.nonzero(a | b | c)
         if len(face) == 0:
             raise ValueError("The cap is smaller than one triangle. Widen it or lower the spacing.")
+        corners = cells[cell] + len(shares) * face[:, None]
+        used = np.flatnonzero(np.bincount(corners.ravel()))
         # A vertex is named by the icosahedron's corners and their shares, whichever face it is on.
-        parts = np.sort((shares[cell] * 12 + _FACES[face][:, None]) * (shares[cell] > 0), axis=-1)
+        own = shares[used % len(shares)]
+        parts = np.sort((own * 12 + _FACES[used // len(shares)]) * (own > 0), axis=-1)
         keys = parts @ (12 * n + 12) ** np.arange(3, dtype=np.int64)
-        _, first, triangles = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+        vertex = np.zeros(len(points), np.intp)
+        _, first, vertex[used] = np.unique(keys, return_index=True, return_inverse=True)
         table = np.full((20, n, n, 2), -1)
         table[face, i[cell], j[cell], upper[cell]] = np.arange(len(face))
-        return corners[face, cell].reshape(-1, 3)[first], triangles.reshape(-1, 3), table
+        return points[used[first]], vertex[corners], table

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import laws
 from ._checks import Array
-from .io.recordings import Recording
+from .frames import Frames
 from .projection import Band
 from .settings import NAMES, Settings, checked_overrides
 from .surface import Surface
@@ -70,16 +70,19 @@ class Method(Protocol):
     def defaults(self, law: str) -> dict[str, Any]:
         """Every setting that the method uses; None where it is chosen from the data."""
 
-    def choose_scales(self, recording: Recording, settings: Settings) -> Settings:
+    def choose_scales(self, frames: Frames, settings: Settings) -> Settings:
         """Fill in the settings that finding the cells needs."""
+
+    def detect(self, frames: Frames, settings: Settings, t: int) -> Array:
+        """The cell centres (n, 3) of frame t."""
 
     def fit(self, centres: list[Array], settings: Settings) -> tuple[Settings, list[Surface]]:
         """Fill in the remaining settings, and fit a surface to each frame's cells."""
 
-    def estimate(self, plan: Plan, recording: Any, t: int) -> Any:
-        """The flow from frame t to t + 1."""
+    def estimate(self, plan: Plan, frames: Frames, t: int) -> Any:
+        """The flow from frame t to t + 1, with its `verdict`."""
 
-    def velocity(self, plan: Plan, flow: Any, t: int, directions: Array) -> Array:
+    def velocity(self, plan: Plan, flow: Any, t: int, points: Array) -> Array:
         """The total velocity (n, 3) that this flow stands for, in µm per frame."""
 
     def confidence(self, flow: Any, directions: Array) -> Array:

@@ -1,18 +1,21 @@
 """The whole pipeline: from a recording to the velocity of its cells (chapters 10 and 12)."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._archive import Flow, write_motion
+from ._archive import Flow, verdict_of, write_motion
 from ._checks import Array, as_points
-from .io.recordings import open_recording
+from ._kernels.compiled import serial_blas
+from .diagnosis import Verdict, describe_doubts
+from .frames import Frames
 from .planning import METHODS, Centres, Plan, plan_motion
 from .settings import Settings
 from .sphere import Cap, normalise
@@ -66,6 +69,11 @@ class Motion:
         """The cell centres (n, 3) of each frame."""
         return self.plan.centres
 
+    @cached_property
+    def verdicts(self) -> tuple[Verdict, ...]:
+        """For each pair, whether its own images bear out its flow: sound, doubtful or failed."""
+        return tuple(map(verdict_of, self.flows))
+
     def directions(self, points: ArrayLike) -> Array:
         """The unit vectors (n, 3) from `origin` towards the points."""
         return normalise(as_points(points) - self.origin)
@@ -81,7 +89,7 @@ class Motion:
         law. The refined preset estimates all three components, and gives zero outside the cap.
         """
         flow, method = self.flows[self._pair(t)], METHODS[self.settings.preset]
-        return method.velocity(self.plan, flow, t, self.directions(points))
+        return method.velocity(self.plan, flow, t, as_points(points))
 
     def confidence(self, t: int, points: ArrayLike) -> Array:
         """How far to trust the velocity: (n,) from 0, where there are no cells, to 1.
@@ -140,13 +148,28 @@ def estimate_motion(
     settings
         Any field of `settings.Settings` that the preset uses, such as `alpha0=1.0` or `s=1`.
     """
-    recording = open_recording(recording)
+    frames = Frames.of(recording)
     each: Any = map if executor is None else executor.map
-    plan = plan_motion(recording, law, preset, centres=centres, map_frames=each, **settings)
-    pairs = range(len(recording) - 1)
-    return Motion(plan, list(each(partial(estimate_pair, plan, recording), pairs)))
+    plan = plan_motion(frames, law, preset, centres=centres, map_frames=each, **settings)
+    motion = Motion(plan, list(each(partial(solve_pair, plan, frames), range(len(frames) - 1))))
+    warn_of_doubts(plan, dict(enumerate(motion.verdicts)))
+    return motion
 
 
 def estimate_pair(plan: Plan, recording: Any, t: int) -> Flow:
     """The flow from frame t to t + 1. Pairs are independent, so they may run in any order."""
-    return METHODS[plan.settings.preset].estimate(plan, recording, t)
+    flow = solve_pair(plan, Frames.of(recording, plan.voxel_size), t)
+    warn_of_doubts(plan, {t: verdict_of(flow)})
+    return flow
+
+
+def solve_pair(plan: Plan, frames: Frames, t: int) -> Flow:
+    """`estimate_pair` with no warning, which would be lost in another process."""
+    with serial_blas():
+        return METHODS[plan.settings.preset].estimate(plan, frames, t)
+
+
+def warn_of_doubts(plan: Plan, verdicts: Mapping[int, Verdict]) -> None:
+    """One warning for each kind of trouble, however many pairs have it."""
+    for text in describe_doubts(verdicts, plan.labels):
+        warnings.warn(text, stacklevel=3)

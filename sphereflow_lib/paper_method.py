@@ -1,29 +1,45 @@
 """The method of Lang (2018), from the scale of intensity to the total velocity (chapter 12)."""
 
 from contextlib import suppress
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from . import fitting, laws
-from ._checks import Array, as_volume, require_memory
+from ._checks import Array, require_memory
 from ._kernels.volumes import intensity_limits
+from ._paper_range import measure_range
 from .assembly import assemble
 from .basis import TangentField, ZonalBasis
-from .io.recordings import Recording
+from .detection import detect_cells
+from .diagnosis import Verdict, gather_evidence, judge
+from .frames import Frames
 from .method import Plan
-from .scales import measure_recording
 from .settings import Settings
 from .solving import solve
-from .sphere import Cap, Cubature, cap_cubature, icosahedral_centres
+from .sphere import Cap, Cubature, cap_cubature, icosahedral_centres, normalise
 from .surface import Surface
+
+_NUCLEUS_VOXELS = (5, 10, 10)  # as in the paper's recording; used where none can be measured
+_JUDGING_BLUR = 0.17  # nucleus widths, as in the refined method, so that verdicts compare
+_STEADY_LIGHT = 0.15  # a greater change of brightness breaks both laws
+_LEAST_CORRELATION = 0.7  # lower than the refined method's, since this one misjudges speeds
+_REMEDY = 'Use preset="refined", which follows larger steps and allows for haze and bleaching.'
+
+
+@dataclass(frozen=True, eq=False)
+class JudgedField(TangentField):
+    """The minimiser w or u of one pair, with the verdict on that pair."""
+
+    verdict: Verdict | None = None
 
 
 def defaults(law: str) -> dict[str, Any]:
     """The paper's constants, which suit a specimen of radius about 350 µm."""
     return (
-        dict.fromkeys(["intensity_range", "origin", "cap"])
+        dict.fromkeys(["intensity_range", "nucleus_size", "origin", "cap"])
         | {"detection_sigma": 1.5, "detection_threshold": 80 / 255}
         | {"degree": 10, "beta0": 1e-4, "beta1": 100.0, "sobolev_order": 3.0}
         | {"half_width": 0.1, "band_samples": 40}
@@ -32,15 +48,34 @@ def defaults(law: str) -> dict[str, Any]:
     )
 
 
-def choose_scales(recording: Recording, settings: Settings) -> Settings:
+def choose_scales(frames: Frames, settings: Settings) -> Settings:
     """One intensity scale for all frames: that of bytes or of fractions, or else a measured one."""
     _check_resolution(settings)
-    if settings.intensity_range is not None:
-        return settings
-    with suppress(ValueError):
-        limits = intensity_limits(as_volume(recording[len(recording) // 2]), None)
-        return settings._choose(intensity_range=limits)
-    return settings._choose(intensity_range=measure_recording(recording).intensity_range)
+    if settings.intensity_range is None:
+        with suppress(ValueError):
+            limits = intensity_limits(frames[len(frames) // 2], None)
+            settings = settings._choose(intensity_range=limits)
+    if settings.intensity_range is None:
+        found = measure_range(frames.sampled()) or frames.scales().intensity_range
+        settings = settings._choose(intensity_range=found)
+    if settings.nucleus_size is None:  # only the verdict needs it
+        try:
+            size = frames.scales().nucleus_size
+        except ValueError:
+            size = tuple(np.multiply(_NUCLEUS_VOXELS, frames.voxel_size))
+        settings = settings._choose(nucleus_size=size)
+    return settings
+
+
+def detect(frames: Frames, settings: Settings, t: int) -> Array:
+    """The bright maxima of the smoothed volume (chapter 8)."""
+    return detect_cells(
+        frames[t],
+        frames.voxel_size,
+        sigma=settings.detection_sigma,
+        threshold=settings.detection_threshold,
+        intensity_range=settings.intensity_range,
+    )
 
 
 def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surface]]:
@@ -52,7 +87,7 @@ def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surfac
     return settings._choose(cap=fitting.facing_cap(np.vstack(offsets))), surfaces
 
 
-def estimate(plan: Plan, recording: Any, t: int) -> TangentField:
+def estimate(plan: Plan, frames: Frames, t: int) -> JudgedField:
     """Project both frames (chapter 9), and solve one linear system for w or u (chapter 10)."""
     settings = plan.settings
     basis, cubature = _discretise(
@@ -60,8 +95,8 @@ def estimate(plan: Plan, recording: Any, t: int) -> TangentField:
     )
     x = cubature.points
     geometry = plan.surfaces[t].geometry(x)
-    image, gradient = plan.band(recording[t], t).maximum_and_gradient(x)
-    image_rate = plan.band(recording[t + 1], t + 1).maximum(x) - image
+    image, gradient = plan.band(frames[t], t).maximum_and_gradient(x)
+    image_rate = plan.band(frames[t + 1], t + 1).maximum(x) - image
     s = plan._spatial_weight(t, image, x)
     terms = [
         settings.alpha0 * laws.smoothness(geometry, s),
@@ -73,11 +108,18 @@ def estimate(plan: Plan, recording: Any, t: int) -> TangentField:
         radius_rate = plan.surfaces[t + 1].radius(x) - geometry.radius
         terms.append(laws.mass(geometry, gradient, image_rate, image, radius_rate))
         terms.append(settings.alpha2 * laws.compression(geometry, s))
-    return TangentField(basis, solve(basis, assemble(basis, cubature, *terms)), plan.surfaces[t])
+    flow = JudgedField(basis, solve(basis, assemble(basis, cubature, *terms)), plan.surfaces[t])
+    evidence = gather_evidence(plan, frames, t, _JUDGING_BLUR, partial(velocity, plan, flow, t))
+    verdict = judge(evidence, _REMEDY, _LEAST_CORRELATION)
+    if verdict.grade == "sound" and abs(evidence.dimming - 1) > _STEADY_LIGHT:
+        cause = f"The nuclei's brightness changes by {evidence.dimming - 1:+.0%}, which reads as motion."
+        verdict = replace(verdict, grade="doubtful", cause=cause, remedy=_REMEDY)
+    return replace(flow, verdict=verdict)
 
 
-def velocity(plan: Plan, flow: TangentField, t: int, directions: Array) -> Array:
+def velocity(plan: Plan, flow: TangentField, t: int, points: Array) -> Array:
     """**V** + w under the brightness law, and V N + u under the mass law."""
+    directions = normalise(points - plan.settings.origin)
     geometry = plan.surfaces[t].geometry(directions)
     surface = geometry.velocity(plan.surfaces[t + 1].radius(directions) - geometry.radius)
     carried = surface.vector if plan.settings.law == "brightness" else surface.normal_part

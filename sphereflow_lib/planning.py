@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from . import paper_method, refined_method
 from ._checks import Array, as_points
 from ._kernels.compiled import serial_blas
-from .detection import detect_cells
-from .io.recordings import Recording, open_recording
+from .frames import Frames
+from .io.recordings import Recording
 from .method import Method, Plan
 from .settings import Settings, checked_overrides
 from .sphere import cap_cubature, normalise
@@ -40,17 +40,19 @@ def plan_motion(
     `map_frames(function, frames)` runs the detection, and may be an executor's `map`.
     """
     settings, method = from_preset(law, preset, overrides), METHODS[preset]
-    recording = open_recording(recording)
+    frames = Frames.of(recording)
+    recording = frames.recording
     _check_recording(recording, settings)
-    settings = method.choose_scales(recording, settings)
+    with serial_blas():
+        settings = method.choose_scales(frames, settings)
     if centres is None:
-        found = list(map_frames(partial(_detect, recording, settings), range(len(recording))))
+        found = list(map_frames(partial(method.detect, frames, settings), range(len(recording))))
     else:
         found = given_centres(centres, len(recording))
     if not any(map(len, found)):
         raise ValueError(
-            "No cells were found in any frame. Check the channel, lower detection_threshold,"
-            " or pass centres of your own."
+            "No cells were found in any frame. The images must show separate bright nuclei, not"
+            " membranes or one filled body. If they do, lower detection_threshold, or pass centres of your own."
         )
     with serial_blas():
         settings, surfaces = method.fit(found, settings)
@@ -84,16 +86,6 @@ def _check_recording(recording: Recording, settings: Settings) -> None:
     shape = getattr(settings.s, "shape", recording.shape)
     if tuple(shape) != recording.shape:
         raise ValueError(f"The segmentation s has shape {shape}. Give it {recording.shape}.")
-
-
-def _detect(recording: Recording, settings: Settings, t: int) -> Array:
-    return detect_cells(
-        recording[t],
-        recording.voxel_size,
-        sigma=settings.detection_sigma,
-        threshold=settings.detection_threshold,
-        intensity_range=settings.intensity_range,
-    )
 
 
 def given_centres(centres: Centres, frames: int) -> list[Array]:

@@ -1,26 +1,35 @@
 """The refined method, from measuring a nucleus to the total velocity (chapter 13)."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import fitting, robust
 from ._checks import Array
-from .io.recordings import Recording
+from .alignment import STILL, align
+from .diagnosis import CLEAR, gather_evidence, judge
+from .frames import Frames
 from .method import Plan
 from .refinement import MeshField, refine
-from .scales import measure_recording
 from .settings import Settings
+from .sphere import cap_cubature, normalise
 from .surface import Surface
 
 # Lengths are in nucleus widths.
-_DETECTION_BLUR = 0.17  # merges a nucleus's speckle into one peak, and keeps neighbours apart
 _MESH_SPACING = 0.5  # lets touching nuclei move differently
 _BAND_MARGIN = 0.7  # half a nucleus, and its blurred edge
+_CAP_MARGIN = 2  # also holds the next row of cells, which may be cut off or too dim to be found
 _WIDEST_BAND = 0.6  # of the radius; nearer the origin, rays crowd together
 _DEGREE_PER_ROOT_CELL = 0.7  # (degree + 1)² coefficients are then about half as many as the cells
 _DEGREES = (2, 14)  # from an ellipsoid to a narrow groove
-_BETA1_PER_CELL = 0.5  # smooths the radius over two or three frames, however many cells there are
+# β₁ for each cell. The first smooths the radius over two or three frames; the others let it jump.
+_BETA1_PER_CELL = (0.5, 0.05, 0.005, 0.0005)
+_LAG = 1.3  # how much stiffness in time may add to the worst frame's misfit
+_LEAST_RADIUS = 0.1  # of the cells' own, where the surface runs on beyond them
+_LEAST_CORRELATION = 0.85  # living nuclei that change shape still reach 0.95
+_REMEDY = "Record more often, so that a cell moves less than half the way to its neighbours."
 
 
 def defaults(law: str) -> dict[str, Any]:
@@ -30,51 +39,103 @@ def defaults(law: str) -> dict[str, Any]:
         | dict.fromkeys(["degree", "beta0", "beta1", "half_width", "spacing"])
         | {"detection_threshold": 0.25, "sobolev_order": 3.0, "band_samples": 40}
         # Anchoring makes each nucleus rigid, while the mass law must let it swell and shrink.
-        | {"blur": 0.2, "pyramid_levels": 3, "warps": 3, "anchor": law == "brightness"}
+        | {"blur": 0.17, "pyramid_levels": 3, "warps": 3, "anchor": law == "brightness"}
         | {"alpha0": 0.05, "alpha1": 0.0, "alpha2": 0.0, "s": "image"}
     )
 
 
-def choose_scales(recording: Recording, settings: Settings) -> Settings:
+def choose_scales(frames: Frames, settings: Settings) -> Settings:
     """A nucleus's brightness and size, which are the units of all other settings."""
     if settings.intensity_range is None or settings.nucleus_size is None:
-        settings = settings._choose(**vars(measure_recording(recording)))
+        settings = settings._choose(**vars(frames.scales(settings.nucleus_size)))
     size = np.array(settings.nucleus_size)
-    sigma = _DETECTION_BLUR * size / recording.voxel_size
+    sigma = settings.blur * size / frames.voxel_size
     return settings._choose(detection_sigma=sigma, spacing=_MESH_SPACING * np.median(size))
+
+
+def detect(frames: Frames, settings: Settings, t: int) -> Array:
+    """The peaks of the flattened frame, where a nucleus is judged beside its neighbours."""
+    blur = np.multiply(settings.detection_sigma, frames.voxel_size) / settings.nucleus_size
+    flat = frames.flattened(t, settings, blur)
+    return flat.cells(settings.detection_threshold)
 
 
 def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surface]]:
     """Fit the layer without its stray points, and choose a band and a cap that hold it whole."""
+    width, greatest = np.median(settings.nucleus_size), max(settings.nucleus_size)
     if settings.origin is None:
-        settings = settings._choose(origin=robust.trimmed_sphere(np.vstack(centres))[0])
+        settings = settings._choose(origin=robust.choose_origin(centres, width))
     offsets = [points - settings.origin for points in centres]
-    count = sum(map(len, centres)) / len(centres)
+    count = np.mean([len(points) for points in centres if len(points)])
     degree = int(np.clip(round(_DEGREE_PER_ROOT_CELL * count**0.5), *_DEGREES))
-    settings = settings._choose(degree=degree, beta1=_BETA1_PER_CELL * count)
-    weights = robust.layer_weights(offsets, np.median(settings.nucleus_size), settings.degree)
-    if settings.beta0 is None:
-        layer = (offsets, weights, settings.degree, settings.sobolev_order)
-        settings = settings._choose(beta0=robust.cross_validate_beta0(*layer))
-    surfaces = fitting.fit_surfaces(offsets, **settings._of_surface(), weights=weights)
+    settings = settings._choose(degree=degree)
+    weights = robust.layer_weights(offsets, width, settings.degree)
+    layer = [points[weight > 0] for points, weight in zip(offsets, weights, strict=True)]
+    radius = np.median(np.linalg.norm(np.vstack(layer), axis=1))
+    cap = robust.occupied_cap(np.vstack(layer), _CAP_MARGIN * greatest / radius)
+    settings = settings._choose(cap=cap)
 
-    in_layer = np.concatenate(weights) > 0
-    cells, size = np.vstack(offsets)[in_layer], max(settings.nucleus_size)
-    radius = np.median(np.linalg.norm(cells, axis=1))
-    misfit = abs(np.concatenate(robust.radial_misfits(offsets, surfaces))[in_layer])
-    half_width = min((np.quantile(misfit, 0.95) + _BAND_MARGIN * size) / radius, _WIDEST_BAND)
-    cap = robust.occupied_cap(cells, size / radius)
-    return settings._choose(half_width=half_width, cap=cap), surfaces
+    def fitted(beta0: float, beta1: float) -> list[Surface]:
+        keywords = settings._of_surface() | {"beta0": beta0, "beta1": beta1}
+        return fitting.fit_surfaces(offsets, **keywords, weights=weights)
+
+    def worst_misfit(surfaces: list[Surface]) -> float:
+        misfits = robust.radial_misfits(layer, surfaces)
+        return max(float(np.median(abs(misfit))) for misfit in misfits if len(misfit))
+
+    beta0, beta1 = settings.beta0, settings.beta1
+    if beta0 is None:
+        beta0 = robust.cross_validate_beta0(
+            offsets, weights, settings.degree, settings.sobolev_order
+        )
+    if beta1 is None:  # the stiffest that does not make the surface lag behind a moving specimen
+        *stiffer, loosest = count * np.array(_BETA1_PER_CELL)
+        allowed = _LAG * worst_misfit(fitted(beta0, loosest)) + 0.02 * width
+        beta1 = next((b for b in stiffer if worst_misfit(fitted(beta0, b)) <= allowed), loosest)
+    surfaces, probe = (
+        fitted(beta0, beta1),
+        cap_cubature(4 * settings.degree + 8, settings.cap).points,
+    )
+    while (
+        settings.beta0 is None
+        and beta0 < count
+        and min(s.radius(probe).min() for s in surfaces) < _LEAST_RADIUS * radius
+    ):
+        beta0 *= 10
+        surfaces = fitted(beta0, beta1)
+
+    misfit = abs(np.concatenate(robust.radial_misfits(layer, surfaces)))
+    half_width = min((np.quantile(misfit, 0.95) + _BAND_MARGIN * greatest) / radius, _WIDEST_BAND)
+    return settings._choose(beta0=beta0, beta1=beta1, half_width=half_width), surfaces
 
 
-def estimate(plan: Plan, recording: Any, t: int) -> MeshField:
-    """Warp the second volume onto the first, from coarse to fine."""
-    return refine(plan, recording[t], recording[t + 1], t)
+def estimate(plan: Plan, frames: Frames, t: int) -> MeshField:
+    """Flatten, find any rigid motion, warp from coarse to fine, and judge the result."""
+    first, second = (frames.flattened(n, plan.settings, plan.settings.blur) for n in (t, t + 1))
+    rigid = align(first.cells(CLEAR), second.cells(CLEAR))
+    attempts = []
+    for start in [STILL] if rigid is None else [rigid, STILL]:
+        flow = refine(plan, t, first, second, start)
+        evidence = gather_evidence(
+            plan, frames, t, plan.settings.blur, partial(velocity, plan, flow, t)
+        )
+        verdict = judge(evidence, _REMEDY, _LEAST_CORRELATION)
+        attempts.append((verdict.matched, replace(flow, verdict=verdict)))
+        if verdict.grade == "sound":
+            return attempts[-1][1]
+    return max(attempts, key=lambda attempt: attempt[0])[1]
 
 
-def velocity(plan: Plan, flow: MeshField, t: int, directions: Array) -> Array:
-    """The flow is the total displacement already."""
-    return flow(directions)
+def velocity(plan: Plan, flow: MeshField, t: int, points: Array) -> Array:
+    """The flow is the total displacement. Under a turn, that also depends on a point's height."""
+    offsets = points - plan.settings.origin
+    directions = normalise(offsets)
+    if flow.rotation is None:
+        return flow(directions)
+    radius = plan.surfaces[t].radius(directions)
+    reach = plan.settings.half_width * radius * (flow.mesh.locate(directions)[0] >= 0)
+    height = (np.linalg.norm(offsets, axis=1) - radius).clip(-reach, reach)
+    return flow(directions) + (height[:, None] * directions) @ (flow.rotation - np.eye(3)).T
 
 
 def confidence(flow: MeshField, directions: Array) -> Array:

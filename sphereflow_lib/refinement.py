@@ -1,13 +1,14 @@
-"""The refined method: a displacement of the whole band, found by warping (chapter 13).
+"""The refined method's solver: a displacement of the whole band, found by warping (chapter 13).
 
 The unknown is the total displacement U, a vector in space at each point of the surface, so a cell
-may rise or sink on its own. With F₀ and F₁ the blurred volumes, L a nucleus's greatest width and
+may rise or sink on its own. With F₀ and F₁ the flattened volumes, L a nucleus's greatest width and
 m(p) the anchor of a point p of the band, U minimises
 
     (1/L) ∫ r(p)² dp + α₀ ∫ s ‖∇U‖² dA + α₁ ∫ (1 − s) ‖U‖² dA + α₂ ∫ (1 − s) (div U)² dA,
 
 where r = F₁(p + U(m(p))) − F₀(p) under the brightness law. The mass law adds F div U to r.
-Gauss–Newton steps solve this on a ladder of blurs and meshes, from coarse to fine.
+Gauss–Newton steps solve this on a ladder of blurs and meshes, from coarse to fine. If the specimen
+has turned, p is turned first and U is what remains, so that the turn costs no smoothness.
 """
 
 from collections.abc import Callable
@@ -16,33 +17,40 @@ from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.linalg import cg
 
-from ._checks import Array, as_spacing, as_volume
-from ._kernels.compiled import serial_blas
-from ._kernels.volumes import Blurred, accumulate
+from ._checks import Array
+from ._kernels import warping
+from .alignment import STILL, RigidMotion
+from .contrast import Flattened
+from .diagnosis import Verdict
 from .mesh import Mesh
 from .method import Plan
-from .sphere import Cap, normalise
+from .sphere import Cap
 
 __all__ = ["MeshField", "anchors"]
 
 _ANCHOR_BLUR = 0.3  # in nucleus widths, as are all blurs
-_DARK = 0.03  # voxels below this in both frames carry no information, and are skipped
-_LEAST_S = 0.02  # keeps the gaps between the nuclei coupled
+_DARK = 0.03  # voxels below this carry no information, and are skipped
+_LEAST_S = 0.01  # keeps the gaps between the nuclei coupled
 _FAINT = 0.02  # in a denominator: holds dark voxels in place, and gives them no confidence
 _MISFIT_WEIGHT = 20  # confidence is one half where the residual is about a fifth of the signal
-_SAMPLE_SPACING = 1.5  # in standard deviations of the blur, which such samples still resolve
+_NOISY = 0.07  # this much noise between the frames doubles α₀: neighbours then count for more
+_LEAST_TURN = 3  # degrees; a smaller one strains the field no more than living tissue does
+_TOLERANCE, _MOST_ITERATIONS = 0.01, 30  # the next warp corrects a step, so it need not be exact
 
 
 @dataclass(frozen=True, eq=False)
 class MeshField:
-    """A total displacement in µm, and a confidence in [0, 1], at each vertex of a mesh."""
+    """A total displacement in µm, and a confidence in [0, 1], at each vertex of a mesh.
+
+    `rotation` is the matrix of a turn of the whole specimen that `vectors` include, or None.
+    """
 
     mesh: Mesh
     vectors: Array
     confidence: Array
+    rotation: Array | None = None
+    verdict: Verdict | None = None
 
     def __call__(self, directions: ArrayLike) -> Array:
         """The displacement (n, 3) in these directions; zero off the mesh."""
@@ -60,28 +68,39 @@ def anchors(points: Array, value: Array, gradient: Array, nucleus_size: ArrayLik
     return points + covariance * gradient / (np.maximum(value, 0)[:, None] + _FAINT)
 
 
-def refine(plan: Plan, before: ArrayLike, after: ArrayLike, t: int) -> MeshField:
-    """The displacement from volume `before`, which is frame t of the plan, to volume `after`."""
-    settings = plan.settings
-    volumes, size = (as_volume(before), as_volume(after)), np.array(settings.nucleus_size[::-1])
-    radius = np.median(plan.surfaces[t].radius(_mesh(0.2, settings.cap).vertices))
+def refine(
+    plan: Plan, t: int, first: Flattened, second: Flattened, start: RigidMotion = STILL
+) -> MeshField:
+    """The displacement from frame t of the plan to the next, sought from a rigid `start`."""
+    settings, surface = plan.settings, plan.surfaces[t]
+    size, origin = np.array(settings.nucleus_size[::-1]), np.array(settings.origin)
+    radius = np.median(surface.radius(_mesh(0.2, settings.cap).vertices))
+    blurs = settings.blur * 2.0 ** np.arange(settings.pyramid_levels)
+    frames = [(first, second)]
+    for blur in blurs[:-1]:
+        first, second = (frame._coarser(blur * size, 2 * blur * size) for frame in (first, second))
+        frames.append((first, second))
 
-    def blurred(frame: int, blur: float) -> Blurred:
-        spacing = as_spacing(plan.voxel_size)
-        return Blurred(volumes[frame], spacing, blur * size, settings.intensity_range)
+    # The anchors need twice the finest blur, which the second rung has.
+    guide_frame = (
+        frames[1][0] if len(frames) > 1 else first._coarser(blurs[0] * size, 2 * blurs[0] * size)
+    )
 
-    field: Callable[[Array], Array] = np.zeros_like
-    with serial_blas():
-        for level in reversed(range(settings.pyramid_levels)):
-            blur = settings.blur * 2**level
-            mesh = _mesh(settings.spacing * 2**level / radius, settings.cap)
-            guide = blurred(0, _ANCHOR_BLUR) if settings.anchor and level == 0 else None
-            stage = _Stage(plan, t, mesh, blurred(0, blur), blurred(1, blur), blur, guide)
-            vectors = field(mesh.vertices)
-            for _ in range(settings.warps):
-                vectors = vectors + stage.step(vectors)
-            field = partial(mesh.interpolate, vectors)
-        return MeshField(mesh, vectors, stage.confidence(vectors))
+    turn = start if np.linalg.norm(start.turn) >= _LEAST_TURN else STILL
+    field: Callable[[Array], Array] | None = None
+    for level in reversed(range(settings.pyramid_levels)):
+        mesh = _mesh(settings.spacing * 2**level / radius, settings.cap)
+        guide = guide_frame if settings.anchor and level == 0 else None
+        rung = _Rung(plan, t, mesh, *frames[level], blurs[level], guide, turn)
+        positions = origin + rung.radii[:, None] * mesh.vertices
+        vectors = start(positions) - turn(positions) if field is None else field(mesh.vertices)
+        for _ in range(settings.warps):
+            vectors = vectors + rung.step(vectors)
+        field = partial(mesh.interpolate, vectors)
+    total = vectors + (turn(positions) - positions)
+    return MeshField(
+        mesh, total, rung.confidence(vectors), None if turn is STILL else turn.rotation
+    )
 
 
 shared_mesh = lru_cache(maxsize=8)(lambda mesh: mesh)
@@ -92,7 +111,7 @@ def _mesh(angle: float, cap: Cap) -> Mesh:
     return shared_mesh(Mesh.with_spacing(angle, cap))
 
 
-class _Stage:
+class _Rung:
     """One rung of the ladder: the lit voxels of the band at one blur, tied to one mesh."""
 
     def __init__(
@@ -100,54 +119,57 @@ class _Stage:
         plan: Plan,
         t: int,
         mesh: Mesh,
-        first: Blurred,
-        second: Blurred,
+        first: Flattened,
+        second: Flattened,
         blur: float,
-        guide: Blurred | None,
+        guide: Flattened | None,
+        turn: RigidMotion,
     ) -> None:
         settings = plan.settings
         self.settings, self.mesh, self.second = settings, mesh, second
-        size, origin = np.array(settings.nucleus_size[::-1]), np.array(settings.origin)
+        origin, greatest = np.array(settings.origin), max(settings.nucleus_size)
+        self.alpha0 = settings.alpha0 * (1 + (first.noise**2 + second.noise**2) / _NOISY**2)
+        self.radii = plan.surfaces[t].radius(mesh.vertices)
 
-        stride = np.maximum(_SAMPLE_SPACING * blur * size // first.spacing, 1).astype(int)
-        grid = tuple(slice(None, None, step) for step in stride[::-1])
-        lit = np.argwhere(np.maximum(first.values[grid], second.values[grid]) > _DARK)
-        points = first.corner + lit[:, ::-1] * stride * first.spacing
-        points = points[(points != origin).any(axis=1)]
-        surface_radius = plan.surfaces[t].radius(normalise(points - origin))
-        height = np.linalg.norm(points - origin, axis=1) - surface_radius
-        points = points[abs(height) <= settings.half_width * surface_radius + blur * size.max()]
-
+        points = first._above(_DARK)
         anchored = points
         if guide is not None:
             anchored = anchors(points, *guide.sample(points)[:2], settings.nucleus_size)
         triangle, hats = mesh.locate(anchored - origin)
-        kept = triangle >= 0
-        self.points, self.triangle, self.hats = points[kept], triangle[kept], hats[kept]
-        self.corners = mesh.triangles[self.triangle]
-        self.value, self.gradient, _ = first.sample(self.points)
-        self.cell = np.prod(stride * first.spacing) / size.max()
+        corners = mesh.triangles.take(triangle, axis=0)
+        radius = np.einsum("ni,ni->n", hats, self.radii[corners])
+        offsets = points - origin
+        height = np.sqrt(np.einsum("nc,nc->n", offsets, offsets)) - radius
+        in_band = abs(height) <= settings.half_width * radius + blur * greatest
+        kept = np.flatnonzero(in_band & (triangle >= 0))
+        points, self.triangle, self.hats, self.corners = (
+            array.take(kept, axis=0) for array in (points, triangle, hats, corners)
+        )
+        self.value, gradient, self.seen = first.sample(points)
+        self.turned, self.gradient = turn(points), gradient @ turn.rotation.T
+        self.cell = first.spacing.prod() / greatest
+        self.slopes = np.empty((0, 3, 3), np.float32)
         if settings.law == "mass":
-            self.slopes = mesh.hat_gradients(anchored[kept] - origin, self.triangle, self.hats)
+            slopes = mesh.hat_gradients(anchored[kept] - origin, self.triangle, self.hats)
+            self.slopes = (
+                (slopes.reshape(-1, 3) @ turn.rotation.T).reshape(-1, 3, 3).astype(np.float32)
+            )
 
-        self.area, self.tilts = _flat_triangles(plan.surfaces[t].positions(mesh.vertices), mesh)
+        positions = self.radii[:, None] * mesh.vertices
+        self.area, tilts = warping.flat_triangles(positions, mesh.triangles)
         self.vertex_area = np.bincount(mesh.triangles.ravel(), np.repeat(self.area / 3, 3))
         s = plan._spatial_weight(t, self._density(self.value).clip(0, 1), mesh.vertices)
-        self.regulariser = mesh.matrix(self._regulariser(s[mesh.triangles].mean(axis=1)))
+        self._set_penalties(self._on_triangles(s), tilts)
 
     def step(self, vectors: Array) -> Array:
         """One Gauss–Newton step: warp, linearise, and solve by conjugate gradients."""
-        residual, rows = self._linearise(vectors)
-        blocks = np.zeros((len(self.area), 3, 3, 3, 3))
-        force = np.zeros_like(vectors)
-        accumulate(self.triangle, self.corners, rows, residual, blocks, force)
-        matrix = self.mesh.matrix(blocks)
-        matrix.data *= self.cell
-        matrix.data += self.regulariser.data
-        rhs = self.cell * force.ravel() - self.regulariser @ vectors.ravel()
-        jacobi = sparse.diags_array(1 / matrix.diagonal())
-        # The next warp corrects this step, so it need not be exact.
-        return cg(matrix, rhs, rtol=1e-3, maxiter=300, M=jacobi)[0].reshape(-1, 3)
+        (neighbours, slots), force = self.mesh._links, np.empty_like(vectors)
+        matrix = (neighbours, self.scalars, self.place)
+        warping.multiply(*matrix, self.blocks, -vectors, force)
+        residual, gradient, swelling = self._linearise(vectors)
+        blocks, where = self.blocks.copy(), (self.triangle, self.mesh.triangles, slots, self.place)
+        warping.add_squares(*where, self.hats, gradient, swelling, residual, blocks, force)
+        return warping.conjugate_gradients(*matrix, blocks, force, _TOLERANCE, _MOST_ITERATIONS)
 
     def confidence(self, vectors: Array) -> Array:
         """Near 1 where a bright nucleus is matched, and low where it is dark or the match poor."""
@@ -155,31 +177,52 @@ class _Stage:
         misfit = self._spread(self._density(self._linearise(vectors)[0] ** 2))
         return energy / (energy + _MISFIT_WEIGHT * misfit + _FAINT)
 
-    def _linearise(self, vectors: Array) -> tuple[Array, Array]:
-        """The residual r at each voxel, and its derivatives (n, 3 vertices, 3 components)."""
-        local = vectors[self.corners]
-        shift = np.einsum("ni,nic->nc", self.hats, local)
-        value, gradient, seen = self.second.sample(self.points + shift)
-        residual = value - self.value
-        rows = self.hats[:, :, None] * ((self.gradient + gradient) / 2)[:, None, :]
+    def _linearise(self, vectors: Array) -> tuple[Array, Array, warping.Floats]:
+        """At each voxel: r, the gradient that multiplies δU, and the mass law's F ∇φᵢ."""
+        moved = self.turned.copy()
+        warping.blend(self.corners, self.hats, vectors, moved)
+        value, gradient, seen = self.second.sample(moved)
+        seen &= self.seen
+        residual, swelling = value - self.value, self.slopes
+        gradient = (self.gradient + gradient) * (seen / 2)[:, None]
         if self.settings.law == "mass":
-            mean = (self.value + value) / 2
-            residual += mean * np.einsum("nic,nic->n", self.slopes, local)
-            rows += mean[:, None, None] * self.slopes
-        rows[~seen] = 0
-        return residual * seen, rows
+            swelling = ((self.value + value) * seen / 2).astype(np.float32)[
+                :, None, None
+            ] * self.slopes
+            residual += np.einsum(
+                "nic,nic->n", swelling, vectors.astype(np.float32).take(self.corners, axis=0)
+            )
+        return residual * seen, gradient, swelling
 
-    def _regulariser(self, s: Array) -> Array:
-        """The three penalties' blocks for each triangle; they are exact for hat functions."""
-        settings = self.settings
-        on_cells, off_cells = np.maximum(s, _LEAST_S) * self.area, (1 - s) * self.area
-        scalar = settings.alpha0 * on_cells[:, None, None] * (self.tilts @ self.tilts.mT)
-        scalar += settings.alpha1 * off_cells[:, None, None] * (1 + np.eye(3)) / 12
-        blocks = scalar[..., None, None] * np.eye(3)
-        if settings.law == "mass" and settings.alpha2:
-            weight = settings.alpha2 * off_cells
-            blocks += np.einsum("t,tia,tjb->tijab", weight, self.tilts, self.tilts)
-        return blocks
+    def _set_penalties(self, s: Array, tilts: warping.Floats) -> None:
+        """The three penalties' matrix, over the data term's factor. Hat functions make it exact.
+
+        α₀ and α₁ treat the components alike, and need one of the `scalars` for each edge. The
+        data and α₂ need 3 × 3 `blocks`, which only the vertices that they touch have.
+        """
+        settings, triangles, (neighbours, slots) = (
+            self.settings,
+            self.mesh.triangles,
+            self.mesh._links,
+        )
+        on_cells, off_cells = np.array([np.maximum(s, _LEAST_S), 1 - s]) * self.area / self.cell
+        self.scalars = np.zeros(neighbours.shape, np.float32)
+        weights = (self.alpha0 * on_cells, settings.alpha1 * off_cells)
+        warping.add_penalties(triangles, slots, tilts, *weights, self.scalars)
+
+        compresses = settings.law == "mass" and settings.alpha2 > 0
+        touched = np.full(len(neighbours), compresses)
+        touched[self.corners] = True
+        self.place = np.where(touched, touched.cumsum() - 1, -1)
+        self.blocks = np.zeros((touched.sum(), warping.NEIGHBOURS, 3, 3), np.float32)
+        if compresses:
+            rows = (np.sqrt(settings.alpha2 * off_cells)[:, None, None] * tilts).astype(np.float32)
+            where, nothing = (
+                (np.arange(len(triangles)), triangles, slots, self.place),
+                np.zeros((len(triangles), 3)),
+            )
+            unused = np.zeros((len(neighbours), 3))
+            warping.add_squares(*where, nothing, nothing, rows, 0 * s, self.blocks, unused)
 
     def _density(self, values: Array) -> Array:
         """(1/L) ∫ values dp for each unit of surface area, at the vertices."""
@@ -187,16 +230,10 @@ class _Stage:
         total = np.bincount(self.corners.ravel(), shares, len(self.vertex_area))
         return self.cell * total / self.vertex_area
 
+    def _on_triangles(self, values: Array) -> Array:
+        return values[self.mesh.triangles] @ np.full(3, 1 / 3)
+
     def _spread(self, values: Array) -> Array:
         """The mean over the triangles around each vertex."""
-        shares = np.repeat(values[self.mesh.triangles].mean(axis=1) * self.area / 3, 3)
+        shares = np.repeat(self._on_triangles(values) * self.area / 3, 3)
         return np.bincount(self.mesh.triangles.ravel(), shares) / self.vertex_area
-
-
-def _flat_triangles(positions: Array, mesh: Mesh) -> tuple[Array, Array]:
-    """Each triangle's area, and the surface gradients (3 hats, 3) of its hat functions."""
-    corners = positions[mesh.triangles]
-    opposite = np.roll(corners, -2, axis=1) - np.roll(corners, -1, axis=1)
-    normal = np.cross(opposite[:, 0], opposite[:, 1])
-    squared = (normal**2).sum(axis=1)
-    return np.sqrt(squared) / 2, np.cross(normal[:, None], opposite) / squared[:, None, None]

@@ -10,13 +10,17 @@ from scipy.spatial import cKDTree
 
 from . import harmonics
 from ._checks import Array, as_points
-from .fitting import facing_cap, fit_sphere, fit_surfaces
+from .fitting import FLAT, facing_cap, fit_sphere, fit_surfaces
 from .sphere import Cap, normalise
 from .surface import Surface
 
 __all__ = ["cross_validate_beta0", "layer_weights", "occupied_cap", "trimmed_sphere"]
 
 _NEARLY_AS_GOOD = 1.03  # of the β₀ that predict this close to the best, the stiffest is the safest
+_MOST_POINTS = 2000  # enough to place an origin
+_NEIGHBOURS = 10  # cells whose plane gives the layer's normal
+_FURTHEST = 4  # spreads of the cells: from there, every ray crosses a shallow cap steeply
+_CLEARLY_STEEPER = 0.1  # in the cosine that nine in ten of the rays exceed
 _CUT_OFF = 7  # median misfits: Tukey's usual 4.685 standard deviations
 _NEARLY_CLOSED = 0.85 * np.pi  # a cap this wide leaves out too little to be worth its rim
 
@@ -40,6 +44,42 @@ def trimmed_sphere(points: ArrayLike) -> tuple[Array, float]:
         kept = distance <= max(5 * np.median(distance), 0.02 * best[1])
         best = fit_sphere(x[kept] if kept.sum() >= 8 else x)
     return best
+
+
+def choose_origin(centres: Sequence[Array], width: float) -> Array:
+    """A point from which rays cross the layer steeply. `width` is a nucleus's, in µm.
+
+    That is the centre of the trimmed sphere, unless the layer is far from round, as an egg is.
+    """
+    everything = np.vstack(centres)
+    everything = everything[:: 1 + len(everything) // _MOST_POINTS]
+    cells, middle = max(centres, key=len), everything.mean(axis=0)
+    centre, _ = trimmed_sphere(everything)
+    if len(cells) < 3 * _NEIGHBOURS:
+        return centre
+    few = cells[:: 1 + len(cells) // _MOST_POINTS]
+    _refuse_a_sheet(few, width)
+    patches = cells[cKDTree(cells).query(few, k=_NEIGHBOURS)[1]]
+    patches -= patches.mean(axis=1, keepdims=True)
+    normals = np.linalg.eigh(patches.mT @ patches)[1][:, :, 0]
+
+    def steepness(origin: Array) -> float:
+        return float(np.quantile(abs((normalise(few - origin) * normals).sum(axis=1)), 0.1))
+
+    # A shallow cap's own centre is far off, and would call for a needlessly fine mesh.
+    reach, away = _FURTHEST * np.linalg.norm(everything.std(axis=0)), centre - middle
+    centre = middle + away * min(1, reach / max(np.linalg.norm(away), 1e-12))
+    whole = fit_sphere(everything)[0]
+    best = max([whole, middle, (whole + middle) / 2, 2 * whole - middle], key=steepness)
+    return best if steepness(best) > steepness(centre) + _CLEARLY_STEEPER else centre
+
+
+def _refuse_a_sheet(cells: Array, width: float) -> None:
+    """A sheet's centres lie within a slab that is one nucleus thick."""
+    offsets = cells - cells.mean(axis=0)
+    off_plane = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][2]
+    if np.quantile(abs(off_plane - np.median(off_plane)), 0.9) < width / 2:
+        raise ValueError(FLAT)
 
 
 def cross_validate_beta0(
@@ -79,7 +119,7 @@ def layer_weights(centres: Sequence[Array], thickness: float, degree: int = 10) 
             centres,
             degree=degree,
             beta0=stiffness * count,
-            beta1=count / 20,
+            beta1=count / 2000,  # only bridges a frame with no cells, for the specimen may jump
             weights=[w / c for w, c in zip(weights, crowding, strict=True)],
         )
         misfits = radial_misfits(centres, surfaces)

@@ -3,6 +3,15 @@
 from ._helmholtz import Helmholtz, helmholtz
 from ._kinematics import Kinematics, kinematics
 from ._maps import EqualAreaMap
+from ._rigid import rigid_motion
 from ._tracks import trajectories
 
-__all__ = ["EqualAreaMap", "Helmholtz", "Kinematics", "helmholtz", "kinematics", "trajectories"]
+__all__ = [
+    "EqualAreaMap",
+    "Helmholtz",
+    "Kinematics",
+    "helmholtz",
+    "kinematics",
+    "rigid_motion",
+    "trajectories",
+]

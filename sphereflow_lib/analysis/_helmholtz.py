@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 from .._checks import Array, require_memory, whole
 from ..motion import Motion
 from ..sphere import Cap, normalise
+from ._rigid import chosen_motion
 from ._tissue import choose_scale, fit_locally, frame_duration, spiral
 
 
@@ -60,6 +61,7 @@ def helmholtz(
     scale: float | None = None,
     per_frame: bool = False,
     vertices: int = 4000,
+    rigid: bool = True,
 ) -> Helmholtz:
     """Split the tangential velocity u, from frame t to t + 1, into sources, whirls and the rest.
 
@@ -70,7 +72,9 @@ def helmholtz(
     `scale` and `per_frame` are as for `kinematics`; `scale=0` takes the field without smoothing.
     The mesh has about `vertices` vertices. Four times as many halve the error of the parts,
     and quarter that of the potentials.
+    With `rigid=False` the shift and turn of the whole specimen are taken out first.
     """
+    motion = chosen_motion(motion, rigid)
     duration = frame_duration(motion, per_frame)
     scale = 0.0 if scale == 0 else choose_scale(motion, scale)
     t, count = motion._pair(t), whole(vertices, "vertices", 100)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, as_points
 from ..motion import Motion
+from ._rigid import chosen_motion
 from ._tissue import choose_scale, fit_locally, frame_duration
 
 
@@ -53,6 +54,7 @@ def kinematics(
     *,
     scale: float | None = None,
     per_frame: bool = False,
+    rigid: bool = True,
 ) -> Kinematics:
     """Speed, divergence, curl and strain rate at the points, from frame t to t + 1.
 
@@ -62,7 +64,9 @@ def kinematics(
     frame, so a rigid motion has none, however large it is.
 
     Rates are per minute. With `per_frame` they are per frame, and need no frame interval.
+    With `rigid=False` the shift and turn of the whole specimen (`rigid_motion`) are taken out.
     """
+    motion = chosen_motion(motion, rigid)
     duration, scale = frame_duration(motion, per_frame), choose_scale(motion, scale)
     p = as_points(points)
     inside = motion.cap.contains(motion.directions(p))

@@ -1,14 +1,23 @@
 """Following points through many frames."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._archive import verdict_of
 from .._checks import Array, as_points, require_memory, whole
 from ..motion import Motion
+from ._rigid import rigid_motion
 
 
 def trajectories(
-    motion: Motion, points: ArrayLike | None = None, *, start: int = 0, stop: int | None = None
+    motion: Motion,
+    points: ArrayLike | None = None,
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    rigid: bool = True,
 ) -> Array:
     """The positions (frames, n, 3), in µm, of points that the motion carries along.
 
@@ -22,8 +31,12 @@ def trajectories(
         Where the tracks are in frame `start`. The default is that frame's cell centres.
     start, stop
         The frames are those of `range(start, stop)`; by default they run to the last.
+    rigid
+        If False, the shift and turn of the whole specimen are undone in each frame, so that the
+        tracks are in the coordinates that the specimen had in frame `start`.
 
-    A track is NaN from the first frame in which it is outside the cap.
+    A track is NaN from the first frame in which it is outside the cap. All tracks end, with a
+    warning, at a pair whose verdict is "failed".
     """
     frames = len(motion) + 1
     start = whole(start, "start", 0)
@@ -44,6 +57,13 @@ def trajectories(
         tracks[t - start, alive] = p
         if t == stop - 1 or len(alive) == 0:
             break
+        if verdict_of(motion.flows[t]).grade == "failed":
+            warnings.warn(
+                f"The tracks end in frame {motion.plan.labels[t]}, since the motion to the next"
+                f" frame failed. Begin new ones with start={t + 1} or later.",
+                stacklevel=2,
+            )
+            break
         p = p + motion.velocity(t, p)
         x = motion.directions(p)
         radius = motion.surfaces[t + 1].radius(x)
@@ -54,4 +74,10 @@ def trajectories(
             distance = np.linalg.norm(p - motion.origin, axis=1)
             distance = distance.clip(radius - reach, radius + reach)
         p = motion.origin + distance[:, None] * x
+    if not rigid:
+        back = np.eye(4, 3, -1)  # the origin and three unit vectors, taken back to frame `start`
+        for t in range(start, stop - 1):
+            earlier = rigid_motion(motion, t).undo(np.eye(4, 3, -1))
+            back = back[0] + earlier @ (back[1:] - back[0])
+            tracks[t + 1 - start] = back[0] + tracks[t + 1 - start] @ (back[1:] - back[0])
     return tracks

@@ -1,6 +1,7 @@
 """A motion as tables, and as a time series for ParaView. Each goes through the frames once."""
 
 import base64
+import csv
 import os
 from pathlib import Path
 from typing import Any
@@ -9,25 +10,31 @@ import numpy as np
 
 from .. import analysis
 from .._checks import Array
+from ..frames import Frames
 from ..io._safely import atomically
 from ..mesh import Mesh
 from ..motion import Motion
 
-__all__ = ["write_tracks", "write_velocities", "write_vtk"]
+__all__ = ["write_tracks", "write_velocities", "write_verdicts", "write_vtk"]
+
+_GRADES = {"unjudged": -1, "sound": 0, "doubtful": 1, "failed": 2}  # the tables hold only numbers
 
 
 def write_velocities(motion: Motion, path: str | os.PathLike[str]) -> None:
     """A CSV table with a row for each cell in each frame but the last; headings give the units.
 
-    Rates are per minute, or per frame if the recording has no frame interval.
+    Rates are per minute, or per frame if the recording has no frame interval. `verdict` is 0, 1 or
+    2 for a sound, doubtful or failed pair, and `tissue_v` is the velocity without its rigid part.
     """
     per_frame = motion.plan.frame_interval is None
     unit, refined = "frame" if per_frame else "min", motion.settings.preset == "refined"
     rates = ["divergence", "area_growth", "curl"]
     headings = ["t", "frame", "x_um", "y_um", "z_um", *(f"v{axis}_um_per_frame" for axis in "xyz")]
     headings += [f"speed_um_per_{unit}", *(f"{name}_per_{unit}" for name in rates)]
+    headings += ["confidence"] * refined + ["verdict"]
+    headings += [f"tissue_v{axis}_um_per_frame" for axis in "xyz"]
     with atomically(path, "w") as file:
-        file.write(",".join(headings + ["confidence"] * refined) + "\n")
+        file.write(",".join(headings) + "\n")
         for t in range(len(motion)):
             cells = motion.centres[t]
             cells = cells[motion.cap.contains(motion.directions(cells))]
@@ -35,34 +42,70 @@ def write_velocities(motion: Motion, path: str | os.PathLike[str]) -> None:
                 continue
             found = analysis.kinematics(motion, t, cells, per_frame=per_frame)
             columns = [np.full((len(cells), 2), [t, motion.plan.labels[t]]), cells]
-            columns += [motion.velocity(t, cells), found.speed, *(getattr(found, n) for n in rates)]
+            velocity = motion.velocity(t, cells)
+            columns += [velocity, found.speed, *(getattr(found, n) for n in rates)]
             columns += [motion.confidence(t, cells)] if refined else []
-            formats = ["%d", "%d"] + ["%.7g"] * (len(headings) - 2 + refined)
+            columns += [np.full(len(cells), _GRADES[motion.verdicts[t].grade])]
+            columns += [analysis.rigid_motion(motion, t).undo(cells + velocity) - cells]
+            formats = ["%d", "%d"] + ["%.7g"] * (len(headings) - 2)
             np.savetxt(file, np.column_stack(columns), formats, ",")
 
 
-def write_tracks(motion: Motion, path: str | os.PathLike[str]) -> None:
+def write_verdicts(motion: Motion, path: str | os.PathLike[str]) -> None:
+    """A CSV table with a row for each pair: its verdict in words, and its rigid motion."""
+    rigid_parts = [
+        f"{name}_{axis}_{unit}"
+        for name, unit in [("shift", "um"), ("turn", "deg")]
+        for axis in "xyz"
+    ]
+    with atomically(path, "w") as file:
+        table = csv.writer(file)
+        table.writerow(
+            ["t", "frame", "verdict", "matched", "correlation", *rigid_parts, "cause", "remedy"]
+        )
+        for t, verdict in enumerate(motion.verdicts):
+            rigid = analysis.rigid_motion(motion, t)
+            numbers = [
+                f"{x:.5g}"
+                for x in (verdict.matched, verdict.correlation, *rigid.shift, *rigid.turn)
+            ]
+            table.writerow(
+                [t, motion.plan.labels[t], verdict.grade, *numbers, verdict.cause, verdict.remedy]
+            )
+
+
+def write_tracks(motion: Motion, path: str | os.PathLike[str], *, rigid: bool = True) -> None:
     """A CSV table in napari's order, track_id, t, z, y, x, with lengths in µm.
 
-    A track starts at each cell of the first frame that has any, and ends if it leaves the cap.
+    A track starts at each cell of the first frame that has any, and ends if it leaves the cap. No
+    track crosses a failed pair: new ones start after it. `rigid` is as in `analysis.trajectories`.
     """
-    start = next(t for t, cells in enumerate(motion.centres) if len(cells))
-    tracks = analysis.trajectories(motion, start=start).swapaxes(0, 1)
-    track, step = np.nonzero(np.isfinite(tracks[..., 0]))
-    rows = np.column_stack([track, start + step, tracks[track, step, ::-1]])
+    failed = [t for t, verdict in enumerate(motion.verdicts) if verdict.grade == "failed"]
+    first_id = 0
     with atomically(path, "w") as file:
         file.write("track_id,t,z,y,x\n")
-        np.savetxt(file, rows, ["%d", "%d", "%.7g", "%.7g", "%.7g"], ",")
+        for stretch in np.split(np.arange(len(motion) + 1), np.add(failed, 1).astype(int)):
+            start = next((t for t in stretch[:-1] if len(motion.centres[t])), None)
+            if start is not None:
+                tracks = analysis.trajectories(
+                    motion, start=start, stop=stretch[-1] + 1, rigid=rigid
+                )
+                track, step = np.nonzero(np.isfinite(tracks[..., 0].T))
+                rows = np.column_stack([first_id + track, start + step, tracks[step, track, ::-1]])
+                np.savetxt(file, rows, ["%d", "%d", "%.7g", "%.7g", "%.7g"], ",")
+                first_id += tracks.shape[1]
 
 
 def write_vtk(motion: Motion, folder: str | os.PathLike[str], recording: Any = None) -> Path:
     """One surface for each pair, and `motion.pvd`, which ParaView opens and whose path is returned.
 
-    Each vertex has its velocity (µm per frame), radius (µm), confidence if the preset gives one,
-    and intensity if the `recording` is given. Time is in seconds, or in frames if that is unknown.
+    Each vertex has its velocity (µm per frame), radius (µm), verdict as in the tables, confidence
+    if the preset gives one, and intensity if the `recording` is given.
+    Time is in seconds, or in frames if that is unknown.
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    frames = None if recording is None else Frames.of(recording, motion.plan.voxel_size)
     mesh, steps = Mesh.with_spacing(0.015, motion.cap), []
     for t in range(len(motion)):
         points = motion.positions(t, mesh.vertices)
@@ -70,8 +113,9 @@ def write_vtk(motion: Motion, folder: str | os.PathLike[str], recording: Any = N
         values["radius"] = np.linalg.norm(points - motion.origin, axis=1)
         if motion.settings.preset == "refined":
             values["confidence"] = motion.confidence(t, points)
-        if recording is not None:
-            values["intensity"] = motion.image(recording, t, mesh.vertices)
+        values["verdict"] = np.full(len(points), _GRADES[motion.verdicts[t].grade])
+        if frames is not None:
+            values["intensity"] = motion.image(frames, t, mesh.vertices)
         name, time = f"motion_{t:06d}.vtu", t * (motion.plan.frame_interval or 1)
         _write_xml(folder / name, "UnstructuredGrid", _piece(points, mesh, values))
         steps.append(f'<DataSet timestep="{time:.9g}" file="{name}"/>')

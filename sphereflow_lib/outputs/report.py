@@ -11,9 +11,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import viz
+from ..diagnosis import count_grades, describe_doubts
+from ..frames import Frames
 from ..io._safely import atomically
 from ..motion import Motion
 from ..robust import radial_misfits
+from . import _evidence
 
 __all__ = ["write_report"]
 
@@ -21,17 +24,18 @@ _MOST_PAIRS = 24
 _STYLE = """body{font:16px/1.5 system-ui,sans-serif;max-width:56rem;margin:2rem auto;padding:0 1rem;
 color:#222;background:#fff;overflow-wrap:anywhere}img{max-width:100%}
 pre{background:#f4f4f4;padding:1rem;overflow-x:auto;font-size:.85rem}
-.warning{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5rem 1rem}"""
+.warning{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5rem 1rem}
+.verdict{color:#fff;padding:.6rem 1rem;border-radius:.3rem;font-size:1.25rem}"""
 
 
 def write_report(motion: Motion, recording: Any, path: str | os.PathLike[str]) -> None:
-    """Write the warnings, the fit, the band, the flow through time and the settings as HTML."""
-    plan = motion.plan
-    doubts = "".join(f'<p class="warning">{escape(text)}</p>' for text in plan.warnings)
+    """Write the verdict, its evidence, the fit, the flow through time and the settings as HTML."""
+    plan, recording = motion.plan, Frames.of(recording, motion.plan.voxel_size)
     voxel = " × ".join(f"{size:.4g}" for size in plan.voxel_size)
     interval = f"{plan.frame_interval:.5g} s apart" if plan.frame_interval else "interval unknown"
     with mpl.rc_context():
         viz.use_style()
+        evidence = _evidence_of(motion, recording)
         speeds = np.array([_speed_quantiles(motion, t) for t in range(len(motion))])
         fit = _picture(_fit(motion), "The surface's radius, and the cells' distances from it")
         band = _picture(_band(motion, recording), "Sections of the volume with the band")
@@ -41,9 +45,10 @@ def write_report(motion: Motion, recording: Any, path: str | os.PathLike[str]) -
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,"><title>Sphereflow: {escape(plan.name)}</title><style>{_STYLE}</style>
 <h1>Motion in {escape(plan.name)}</h1>
+{_verdict(motion)}
 <p>{len(plan.labels)} frames, {interval}; voxels of {voxel} µm (z, y, x).
 {escape(motion.settings.law.capitalize())} law, {escape(motion.settings.preset)} preset.</p>
-<h2>Warnings</h2>{doubts or "<p>None.</p>"}
+{evidence}
 <h2>The fit</h2><p>The cells should lie between the band's edges, in one narrow peak about zero.
 Two peaks mean two layers.</p>{fit}
 <h2>The band</h2><p>The nuclei should lie between the green and the red curve.</p>{band}
@@ -52,6 +57,49 @@ The rim is the speed R, which is the same for all frames.</p>{flow}{history}
 <h2>Settings</h2><pre>{escape(motion.settings.describe())}</pre></html>"""
     with atomically(path, "w") as file:
         file.write(page.encode(errors="replace").decode())  # a file name need not be valid text
+
+
+def _verdict(motion: Motion) -> str:
+    grades = {verdict.grade for verdict in motion.verdicts}
+    grades |= {"doubtful"} if motion.plan.warnings else set()
+    worst = next(grade for grade in ("failed", "doubtful", "unjudged", "sound") if grade in grades)
+    doubts = [*describe_doubts(dict(enumerate(motion.verdicts)), motion.plan.labels)]
+    of_the_fit = ", with warnings" if motion.plan.warnings else ""
+    return (
+        f'<h2 class="verdict" style="background:{_evidence.GRADE_COLOURS[worst]}">'
+        f"Verdict: {count_grades(motion.verdicts)}{of_the_fit}</h2>"
+    ) + "".join(
+        f'<p class="warning">{escape(text)}</p>' for text in [*doubts, *motion.plan.warnings]
+    )
+
+
+def _evidence_of(motion: Motion, frames: Frames) -> str:
+    """The quality through time, and the pair that matches least."""
+    verdicts, labels = motion.verdicts, motion.plan.labels
+    t = min(
+        range(len(motion)),
+        key=lambda t: (
+            verdicts[t].grade != "failed",
+            verdicts[t].grade != "doubtful",
+            verdicts[t].correlation,
+        ),
+    )
+    html = ""
+    if verdicts[t].grade != "unjudged":
+        html += """<h2>Quality through time</h2><p>Each nucleus is compared with the place that the
+flow takes it to. Both curves should stay near 1.</p>"""
+        html += _picture(_evidence.quality(motion), "The quality of the match in each pair")
+    html += f"""<h2>The cells</h2><p>Frames {labels[t]} and {labels[t + 1]} are the pair that
+matches least. Each nucleus should have one red dot, and nothing else should.</p>"""
+    html += _picture(_evidence.detections(motion, frames, t), "The raw frames with their cells")
+    if motion.settings.nucleus_size is not None:  # a paper's result of format 1 has none
+        html += f"""<h2>The match</h2><p>Frame {labels[t]} is magenta and frame {labels[t + 1]} is
+green. Warping undoes the estimated motion. Where that is right, the nuclei turn white; where it is
+wrong, magenta and green remain.</p>"""
+        html += _picture(
+            _evidence.overlays(motion, frames, t), "Both frames, before and after warping"
+        )
+    return html
 
 
 def _fit(motion: Motion) -> Figure:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
@@ -16,9 +17,10 @@ from tqdm.auto import tqdm
 
 from .. import _archive
 from .._checks import Array, whole
+from ..frames import Frames
 from ..io._safely import atomically, locked
-from ..io.recordings import Recording, open_recording
-from ..motion import Motion, estimate_pair
+from ..io.recordings import open_recording
+from ..motion import Motion, solve_pair, warn_of_doubts
 from ..planning import Centres, from_preset, given_centres, plan_motion
 from ..settings import Settings
 from . import results
@@ -33,6 +35,8 @@ _NAMES = (
     results.PLAN_FILE,
     "velocities.csv",
     "tracks.csv",
+    "tissue_tracks.csv",
+    "verdicts.csv",
     "vtk",
     "report.html",
 )
@@ -76,23 +80,29 @@ def run(
                 np.save(file, found)
         return [np.load(path) for path in paths]
 
-    identity = _identity(recording, asked, given, bar)
+    frames = Frames(recording)
+    identity = _identity(frames, asked, given, bar)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder / _IDENTITY_FILE, wait=False):
         _claim(folder, identity)
         if not (folder / results.PLAN_FILE).exists():
-            plan = plan_motion(recording, law, preset, centres=given, map_frames=detect, **settings)
+            plan = plan_motion(frames, law, preset, centres=given, map_frames=detect, **settings)
             _archive.write_plan(folder / results.PLAN_FILE, plan)
+        else:
+            for doubt in _archive.read_plan(folder / results.PLAN_FILE).warnings:
+                warnings.warn(doubt, stacklevel=2)
         plan = _archive.read_plan(folder / results.PLAN_FILE).with_settings(s=asked.s)
         pairs = len(recording) - 1
         missing = [t for t in range(pairs) if not results.pair_path(folder, t).exists()]
-        flows = each(partial(estimate_pair, plan, recording), missing)
+        flows = each(partial(solve_pair, plan, frames), missing)
         for t, flow in bar(
             flows, "solving", total=pairs, initial=pairs - len(missing), unit="pair"
         ):
             results.pair_path(folder, t).parent.mkdir(exist_ok=True)
             _archive.write_pair(results.pair_path(folder, t), t, flow)
-    return results.load_motion(folder)
+    motion = results.load_motion(folder)
+    warn_of_doubts(plan, dict(enumerate(motion.verdicts)))
+    return motion
 
 
 def _bounded_map(
@@ -115,7 +125,7 @@ def _bounded_map(
 
 
 def _identity(
-    recording: Recording, settings: Settings, centres: list[Array] | None, bar: Callable[..., Any]
+    frames: Frames, settings: Settings, centres: list[Array] | None, bar: Callable[..., Any]
 ) -> dict[str, Any]:
     """All that decides a run's results. Inputs count by their content, so a file may be moved."""
 
@@ -123,13 +133,14 @@ def _identity(
         total = hashlib.sha256()
         for array in arrays:
             total.update(f"{array.dtype.str}{array.shape}".encode())
-            total.update(array.tobytes())
+            total.update(np.ascontiguousarray(array))
         return total.hexdigest()
 
+    recording = frames.recording
     masks = range(settings.s.shape[0]) if hasattr(settings.s, "shape") else []
     return _archive.settings_as_json(settings) | {
         "the release of Sphereflow": version("sphereflow"),
-        "the frames": digest(bar(recording, "reading")),
+        "the frames": digest(frames[t] for t in bar(range(len(frames)), "reading")),
         "the frames' labels": [recording.labels[0], recording.labels[-1]],
         "the calibration": [*recording.voxel_size, recording.frame_interval],
         "the centres": None if centres is None else digest(centres),

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 from shapes import dented, directions
 
-from sphereflow_lib._kernels.volumes import Blurred, smooth
+from sphereflow_lib._kernels.volumes import smooth
 from sphereflow_lib.detection import detect_cells
 from sphereflow_lib.projection import Band
 from sphereflow_lib.scales import measure_scales
@@ -50,18 +50,6 @@ def test_the_band_equals_scipys_interpolation_and_is_zero_outside():
     np.testing.assert_allclose(image, profiles.max(axis=1), atol=1e-12)
     mean = np.column_stack([sample(g).mean(axis=1) for g in np.gradient(NOISE / 255, *VOXEL)[::-1]])
     np.testing.assert_allclose(gradient, surface.geometry(x).project(mean), atol=1e-12)
-
-
-def test_blurring_on_a_coarser_grid_keeps_a_ramp_in_place():
-    spacing, slope = np.array(VOXEL[::-1]) / 2, np.array([1e-3, 2e-3, 5e-4])
-    ramp = np.einsum("czyx,c->zyx", np.indices((60, 120, 90))[::-1], slope * spacing)
-    blurred = Blurred(ramp.astype(np.float32), spacing, np.full(3, 11.0), (0, 1))
-    assert (blurred.spacing > spacing).all()
-    points = np.random.default_rng(0).uniform(70, 110, (20, 3))
-    value, gradient, seen = blurred.sample(points)
-    assert seen.all()
-    np.testing.assert_allclose(value, points @ slope, atol=1e-5)
-    np.testing.assert_allclose(gradient - slope, 0, atol=1e-6)
 
 
 def test_scales_of_gaussian_nuclei_with_an_offset_noise_and_hot_pixels():

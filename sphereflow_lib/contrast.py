@@ -1,0 +1,287 @@
+"""Flattening: from a raw frame to nuclei of height 1 on a ground of 0 (chapter 13).
+
+With V the raw volume, G_σ a Gaussian blur and w a nucleus's width along each axis,
+
+    F = max(G_{0.2 w} V − G_{0.7 w} V, 0) / E,
+
+where the envelope E is the height of the nearby nuclei. The difference takes away haze, and the
+envelope takes away fading and bleaching. E is a mean over many nuclei, so one of them can still
+swell and fade against its neighbours, as the mass law expects.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from ._checks import Array, as_spacing, as_volume
+from ._kernels import filters
+from ._kernels.compiled import in_threads
+from ._kernels.filters import Floats
+from ._kernels.warping import read_spline
+from ._stripes import remove_stripes
+
+__all__ = ["Flattened", "flatten"]
+
+# Lengths are in nucleus widths, unless they are said to be in voxels.
+_LEAST_VOXELS = 4.0  # across a nucleus, after binning: finer voxels cost time and add nothing
+_LEAST_BLUR = 0.7  # voxels; a sharper image would not interpolate well
+_OWN_VARIANCE = 1 / 3  # voxels²: the blur that binning and the interpolating spline bring
+_GROUND_BLUR = 0.55  # wide enough to spare a nucleus, and narrow enough to follow the yolk's edge
+_ENVELOPE_BLUR = 4.0  # holds a dozen or more nuclei
+_BORDER = 0.2  # so near the edge of what was recorded, the blur has made up a part of F
+_SAME_NUCLEUS = 0.5  # two peaks closer than this are on one nucleus
+_BESIDE, _BEARINGS = 0.45, np.radians(np.arange(0, 360, 22.5))  # where a nucleus has faded
+_RIDGE = 0.25  # of a peak's height: a nucleus falls by more there, even if twice as long as wide
+_CLEAR_FALL = 3  # standard deviations; noise on the yolk's edge makes peaks with smaller falls
+_CLEAR_OF_NOISE = 4.5  # standard deviations, which noise reaches in few of a million voxels
+_NOISE_FLOOR = 4 * _CLEAR_OF_NOISE  # the least envelope, so that noise stays under a quarter of it
+_DIMMEST = 0.1  # the least envelope, as a share of the frame's bright nuclei
+_LONE_WEIGHT = 0.01  # of one bright nucleus: where there is less, the envelope is the frame's own
+_BRIGHTEST = 2.0  # times a bright nucleus; anything above, such as debris, counts as this
+_COUNTS = 2**14  # stored for a value of 1, in 16 bits
+_SOLID = 0.97  # a ground is lit if this share of the voxels between a row's ends is not zero
+_LEAST_RECORDED = 0.15  # of the volume; lit spans that fill less are nuclei on black
+_BRIGHTEST_SHARE = 0.025  # a further group, since sparse nuclei on black are the only noisy places
+_NOISE_GROUPS = 8  # by brightness
+_SCATTERED = np.random.default_rng(0).random((3, 6000))  # where the noise is sampled
+_STENCIL = (
+    np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32).ravel() / 6
+)  # keeps white noise's size
+
+
+@dataclass(frozen=True, eq=False)
+class Flattened:
+    """A flattened frame, on a grid as coarse as its nuclei allow.
+
+    Attributes
+    ----------
+    corner, spacing
+        The first voxel's position and the voxel size, (x, y, z) in µm.
+    peaks, heights
+        The local maxima (n, 3) in µm that stand clear of the noise, and F at each.
+    compact
+        Which peaks fall away on all sides, and so are not on a ridge or a sheet.
+    noise
+        The standard deviation of the noise in F, at a bright nucleus.
+    brightness
+        The raw height of a bright nucleus above its surroundings, after the blur.
+    """
+
+    _counts: NDArray[np.uint16]
+    _spans: NDArray[np.int32]  # of each row: where it was recorded, and is not padding
+    corner: Array
+    spacing: Array
+    peaks: Array
+    heights: Array
+    compact: NDArray[np.bool_]
+    noise: float
+    brightness: float
+
+    @property
+    def values(self) -> Floats:
+        """F, as a (Z, Y, X) array."""
+        return self._counts / np.float32(_COUNTS)
+
+    def cells(self, threshold: float) -> Array:
+        """The peaks (n, 3) that are this high, and not on a ridge such as the yolk's edge."""
+        return self.peaks[(self.heights > threshold) & self.compact]
+
+    def sample(self, points: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """F and its gradient (1/µm) at points (n, 3) in µm, and which of them were recorded."""
+        out, grid = np.empty((len(points), 5)), np.r_[self.corner, self.spacing, 1 / _COUNTS]
+        arguments = (self._counts, self._spans, grid, np.ascontiguousarray(points, float), out)
+        in_threads(lambda first, step: read_spline(*arguments, first, step))
+        return out[:, 0], out[:, 1:4], out[:, 4] > 0
+
+    def _above(self, level: float) -> Array:
+        """The positions (n, 3) of the voxels where F exceeds this level."""
+        found = [np.flatnonzero(part > int(level * _COUNTS)) for part in self._counts]
+        y, x = np.divmod(np.concatenate(found), self._counts.shape[2])
+        z = np.repeat(np.arange(len(found)), list(map(len, found)))
+        return self.corner + np.column_stack([x, y, z]) * self.spacing
+
+    def _coarser(self, before: Array, after: Array) -> "Flattened":
+        """The same with its blur raised from `before` to `after`, (x, y, z) in µm."""
+        shape = np.array(self._counts.shape[::-1])
+        factors = np.where((after >= 1.4 * self.spacing) & (shape >= 8), 2, 1)
+        spacing = self.spacing * factors
+        sigma = np.sqrt(np.maximum((after**2 - before**2) / spacing**2 - _OWN_VARIANCE, 0.25))
+        values = filters.blur(filters.block_means(self._counts, factors[::-1]), sigma[::-1])
+        depth, height, _ = values.shape
+        spans = self._spans[:: factors[2], :: factors[1]][:depth, :height] // int(factors[0])
+        corner = self.corner + (spacing - self.spacing) / 2
+        counts = values.astype(np.uint16)
+        return replace(self, _counts=counts, _spans=spans, corner=corner, spacing=spacing)
+
+
+def flatten(
+    volume: ArrayLike,
+    voxel_size: ArrayLike,
+    nucleus_size: ArrayLike,
+    *,
+    blur: ArrayLike = 0.2,
+    contrast: float = filters.UNLIMITED,
+    ceiling: float = filters.UNLIMITED,
+) -> Flattened:
+    """Flatten a (Z, Y, X) volume whose nuclei are `nucleus_size` (z, y, x) µm wide.
+
+    `blur` is in nucleus widths. A lone pixel that is `contrast` above its neighbours is taken to
+    be hot, and raw values are cut off at `ceiling`. Padding of exact zeros counts as not recorded.
+    """
+    raw, voxel = as_volume(volume), as_spacing(voxel_size)[::-1]
+    size = np.broadcast_to(nucleus_size, 3)
+    factors = (
+        (size / voxel / _LEAST_VOXELS).astype(int).clip(1, np.maximum(np.array(raw.shape) // 8, 1))
+    )
+    spacing = voxel * factors
+    width = size / spacing  # of a nucleus, in the voxels that we work on
+    values, spans = binned(raw, factors, min(contrast, filters.UNLIMITED / 4), ceiling)
+
+    sigma = np.sqrt(np.maximum((np.asarray(blur) * width) ** 2 - _OWN_VARIANCE, _LEAST_BLUR**2))
+    noise = measure_noise(values, spans) * filters.noise_gain(sigma)
+    filters.blur(values, sigma)
+    remove_stripes(values, width)
+    _subtract_ground(values, width)
+    filters.fill_rows(values, spans, True)
+
+    # Where there is no noise, rounding errors must not become peaks.
+    peaks, heights = filters.peaks(
+        values, max(_CLEAR_OF_NOISE * noise, 1e-4 * values[:, ::3].max())
+    )
+    peaks, heights = _one_for_each_nucleus(peaks, heights, width)
+    fall = _least_fall(values, peaks, width)
+    nuclei = fall > np.maximum(_RIDGE * heights, _CLEAR_FALL * noise)
+    bright = (
+        _bright_nucleus(heights[nuclei]) if nuclei.any() else max(heights.max(initial=noise), 1e-20)
+    )
+    cell = np.maximum(_ENVELOPE_BLUR * np.median(size) / 2 // spacing, 1).astype(int)
+    envelope = _envelope(peaks[nuclei], heights[nuclei] / bright, values.shape, cell)
+    envelope = np.maximum(bright * np.maximum(envelope, _DIMMEST), _NOISE_FLOOR * noise)
+    gain = (_COUNTS / envelope).astype(np.float32)
+    at_peaks = ndimage.map_coordinates(
+        envelope, ((peaks + 0.5) / cell - 0.5).T, order=1, mode="nearest"
+    )
+    corner = (spacing - voxel) / 2
+    return Flattened(
+        filters.quantise(values, gain, cell, _BRIGHTEST * _COUNTS),
+        _narrowed(spans, np.round(_BORDER * width).astype(int)),
+        corner[::-1],
+        spacing[::-1],
+        (corner + peaks * spacing)[:, ::-1],
+        heights / at_peaks,
+        nuclei,
+        noise / bright,
+        bright,
+    )
+
+
+def binned(
+    raw: NDArray, factors: NDArray, jump: float, ceiling: float = filters.UNLIMITED
+) -> tuple[Floats, NDArray[np.int32]]:
+    """Block means without hot pixels and with padding filled in, and each row's recorded span.
+
+    Exact zeros are padding only beside a ground that is lit. On a black ground they are data.
+    """
+    values = filters.block_means(raw, factors, jump, ceiling)
+    spans, lit = filters.lit_spans(values)
+    spanned = int(np.diff(spans).sum())
+    if spanned == values.size or lit < _SOLID * spanned or lit < _LEAST_RECORDED * values.size:
+        return values, np.tile(np.array([0, values.shape[2]], np.int32), (*values.shape[:2], 1))
+
+    # The voxels at the edge of the padding hold a part of it.
+    starts, stops = spans[..., 0], spans[..., 1]
+    starts = ndimage.maximum_filter(starts + (starts > 0), 3, mode="nearest")
+    stops = ndimage.minimum_filter(stops - (stops < values.shape[2]), 3, mode="nearest")
+    empty = stops <= starts
+    spans = np.stack([starts, stops], axis=-1) * ~empty[..., None]
+    filters.fill_rows(values, spans, False)
+    if empty.any() and not empty.all():
+        nearest = ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True)
+        values[empty] = values[nearest[0][empty], nearest[1][empty]]
+    return values, spans
+
+
+def measure_noise(values: Floats, spans: NDArray) -> float:
+    """The noise's standard deviation where it is greatest, since photon noise grows with the light.
+
+    It comes from the second difference along both rows and columns, in which nuclei nearly cancel.
+    """
+    depth, height, width = values.shape
+    if min(height, width) < 3:
+        return 0.0
+    z, y, x = (_SCATTERED * [[depth], [height - 2], [width - 2]]).astype(np.intp)
+    recorded = (spans[z, y + 1, 0] <= x) & (x < spans[z, y + 1, 1] - 2)
+    corners = np.sort(((z * height + y) * width + x)[recorded])
+    if len(corners) < _NOISE_GROUPS:
+        return 0.0
+    squares = values.ravel().take(
+        np.add.outer([0, width, 2 * width], [0, 1, 2]).reshape(9, 1) + corners
+    )
+    differences = abs(_STENCIL @ squares)[np.argsort(squares.sum(axis=0))]
+    groups = [
+        *np.array_split(differences, _NOISE_GROUPS),
+        differences[-1 - int(_BRIGHTEST_SHARE * len(differences)) :],
+    ]
+    worst = max(group.mean() for group in groups)
+    return float(worst * np.sqrt(np.pi / 2))  # from a mean absolute value to a standard deviation
+
+
+def _narrowed(spans: NDArray[np.int32], margins: NDArray) -> NDArray[np.int32]:
+    """The spans without these (z, y, x) margins, in voxels."""
+    margins = np.minimum(margins, [len(spans) // 8, spans.shape[1] // 8, spans.max() // 8])
+    window = 2 * margins[:2] + 1
+    starts = ndimage.maximum_filter(spans[..., 0], window) + int(margins[2])
+    stops = ndimage.minimum_filter(spans[..., 1], window, mode="constant") - int(margins[2])
+    return np.stack([starts, stops], axis=-1)
+
+
+def _subtract_ground(values: Floats, width: Array) -> None:
+    """The wide blur is found on blocks, which costs little, and interpolated."""
+    factors = (_GROUND_BLUR * width).astype(int).clip(1, np.maximum(np.array(values.shape) // 4, 1))
+    ground = filters.blur(filters.block_means(values, factors), _GROUND_BLUR * width / factors)
+    filters.subtract_coarse(values, ground, factors)
+
+
+def _one_for_each_nucleus(peaks: Array, heights: Floats, width: Array) -> tuple[Array, Array]:
+    a, b = cKDTree(peaks / width).query_pairs(_SAME_NUCLEUS, output_type="ndarray").T
+    lower = np.where(heights[a] < heights[b], a, b)
+    return np.delete(peaks, lower, axis=0), np.delete(heights, lower).astype(float)
+
+
+def _least_fall(values: Floats, peaks: Array, width: Array) -> Array:
+    """How far the values fall beside each peak, along the line in its slice where they fall least."""
+    ring = _BESIDE * width * np.column_stack([0 * _BEARINGS, np.sin(_BEARINGS), np.cos(_BEARINGS)])
+    around = peaks[:, None] + np.vstack([np.zeros(3), ring])
+    around[..., 0] = around[..., 0].round()
+    read = ndimage.map_coordinates(values, around.T, order=1, mode="nearest", output=float)
+    return read[0] - read[1:].reshape(2, len(ring) // 2, len(peaks)).mean(axis=0).max(axis=0)
+
+
+def _bright_nucleus(heights: Array) -> float:
+    """The peaks' median, weighted by height so that speckle counts little.
+
+    No peak weighs more than the twelfth highest, so a clump of debris counts little too.
+    """
+    ranked = np.sort(heights)
+    weights = np.minimum(ranked, ranked[-min(12, (len(ranked) + 1) // 2)]) ** 2
+    return float(ranked[np.searchsorted(weights.cumsum(), weights.sum() / 2)])
+
+
+def _envelope(peaks: Array, heights: Array, shape: tuple[int, ...], cell: NDArray) -> Array:
+    """Σ G h³ / Σ G h² over the peaks' relative heights h, on cells half as wide as G."""
+    grid = -(-np.array(shape) // cell)
+    heights, place = np.minimum(heights, _BRIGHTEST), (peaks + 0.5) / cell - 0.5
+    # Each peak is shared among eight cells, or the envelope would jump as it crosses between two.
+    corners = np.floor(place)[:, None] + np.indices((2, 2, 2)).reshape(3, -1).T
+    shares = (1 - abs(corners - place[:, None])).prod(axis=2)
+    index = np.ravel_multi_index(tuple(corners.astype(int).reshape(-1, 3).T), grid, mode="clip")
+
+    def around(power: int) -> Array:
+        sums = np.bincount(index, (shares * heights[:, None] ** power).ravel(), grid.prod())
+        blurred = filters.blur(sums.reshape(grid).astype(np.float32), (2, 2, 2))
+        return blurred / filters.gaussian_taps(2)[0] ** 3 + _LONE_WEIGHT
+
+    return (around(3) / around(2)).astype(float)

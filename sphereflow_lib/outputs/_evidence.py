@@ -1,0 +1,75 @@
+"""The report's pictures of the evidence: the cells that were found, and how well they match."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import viz
+from ..frames import Frames
+from ..motion import Motion
+
+GRADE_COLOURS = {"sound": "#007a5a", "doubtful": "#b36b00", "failed": "#c2350a", "unjudged": "#666"}
+_RAY_SAMPLES, _PIXELS = 9, 300
+_BLUR = 0.17  # nucleus widths, for a preset that has no blur of its own
+
+
+def quality(motion: Motion) -> Figure:
+    """Two measures of the match in each pair, on a ground that is coloured where there is doubt."""
+    figure, labels = Figure(figsize=(8, 2.6)), np.array(motion.plan.labels)
+    ax, middles = figure.subplots(), (labels[:-1] + labels[1:]) / 2
+    ax.plot(middles, [v.matched for v in motion.verdicts], "o-", label="share of nuclei matched")
+    ax.plot(
+        middles,
+        [v.correlation for v in motion.verdicts],
+        ".--",
+        color="0.2",
+        label="median correlation",
+    )
+    for grade in ("doubtful", "failed"):
+        pairs = [t for t, verdict in enumerate(motion.verdicts) if verdict.grade == grade]
+        if pairs:
+            spans = [(labels[t], labels[t + 1] - labels[t]) for t in pairs]
+            ax.broken_barh(spans, (-1, 3), facecolor=GRADE_COLOURS[grade], alpha=0.25, label=grade)
+    ax.set(xlabel="frame", xlim=labels[[0, -1]], ylim=(-0.05, 1.05))
+    ax.locator_params("x", integer=True)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+    return figure
+
+
+def detections(motion: Motion, frames: Frames, t: int) -> Figure:
+    """Both raw frames of a pair from above, with their cell centres."""
+    figure = Figure(figsize=(8, 4))
+    for n, ax in enumerate(figure.subplots(1, 2), t):
+        viz.plot_volume(frames[n], motion.plan.voxel_size, ax, label=None)
+        ax.set_autoscale_on(False)
+        size = np.clip(50 / np.sqrt(len(motion.centres[n]) + 1), 1, 4)
+        ax.plot(*motion.centres[n][:, :2].T, ".", color=viz.COLOURS["red"], markersize=size)
+        ax.set_title(f"frame {motion.plan.labels[n]}: {len(motion.centres[n])} cells")
+    return figure
+
+
+def overlays(motion: Motion, frames: Frames, t: int) -> Figure:
+    """Frame t in magenta and the next in green: as recorded, and with the second warped back."""
+    settings, sides = (
+        motion.settings,
+        {"": 90} if motion.cap.angle <= 2 else {", top": 90, ", bottom": -90},
+    )
+    first, second = (frames.flattened(n, settings, settings.blur or _BLUR) for n in (t, t + 1))
+    figure = Figure(figsize=(8, 4 * len(sides)))
+    for row, (side, elevation) in zip(
+        figure.subplots(len(sides), 2, squeeze=False), sides.items(), strict=True
+    ):
+        view = viz.View.of(motion, t, elevation=elevation, pixels=_PIXELS)
+        reach = settings.half_width * (view.points - motion.origin)
+        edges = np.array([view.points - reach, view.points + reach])
+        moved = edges + np.array([motion.velocity(t, edge) for edge in edges])
+        shares = np.linspace(0, 1, _RAY_SAMPLES)
+        own, *others = (
+            np.max([frame.sample(inner + share * (outer - inner))[0] for share in shares], axis=0)
+            for frame, (inner, outer) in [(first, edges), (second, edges), (second, moved)]
+        )
+        for ax, other, title in zip(row, others, ["as recorded", "after warping"], strict=True):
+            colours = np.nan_to_num(view.to_image(np.column_stack([own, other, own])), nan=0.9)
+            ax.imshow(colours.clip(0, 1), extent=view.extent, origin="lower")
+            view._camera.set_up(ax, view.extent, "µm")
+            ax.set_title(title + side)
+    return figure
