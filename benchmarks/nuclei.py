@@ -1,5 +1,6 @@
 """The yardstick: how far the centroid of each nucleus moves, and the error of a velocity there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,10 +26,14 @@ class Pair:
     points: NDArray
     displacements: NDArray
     normals: NDArray
+    detected: NDArray  # every nucleus, also those that the yardstick leaves out
 
     @property
     def recording(self) -> sf.Recording:
         return sf.open_recording(self.volumes, voxel_size=self.voxel_size)
+
+    def normals_near(self, points: NDArray) -> NDArray:
+        return self.normals[cKDTree(self.points).query(points)[1]]
 
     def errors(self, velocity: NDArray) -> NDArray:
         """The length of estimate minus displacement, without the part along the normal; µm."""
@@ -39,26 +44,31 @@ class Pair:
 def synthetic_pair(embryo: Embryo, name: str = "synthetic") -> Pair:
     points, volumes = embryo.centres(0), np.stack([embryo[0], embryo[1]])
     normals = embryo.surface(0).geometry(normalise(points - embryo.origin)).normal
-    return Pair(name, volumes, embryo.voxel_size, points, embryo.displacements(0), normals)
+    return Pair(name, volumes, embryo.voxel_size, points, embryo.displacements(0), normals, points)
 
 
 def linked_pairs() -> list[Pair]:
     """Of the data set's three frames: first to second, second to third, and first to third."""
     data = load_dataset()
     recording = data.recording[data.pair : data.pair + 3]
+    return link_frames(recording, recording.labels)
+
+
+def link_frames(recording: sf.Recording, labels: Sequence[int]) -> list[Pair]:
+    """Each step of two or three frames and, of three, also the chain of both steps."""
     volumes, plan = np.stack(list(recording)), plan_motion(recording, preset="paper")
-    found = [
-        _centroids(v, c, recording.voxel_size) for v, c in zip(volumes, plan.centres, strict=True)
-    ]
-    first, second = _link(*found[0], *found[1]), _link(*found[1], *found[2])
-    both = {a: second[b] for a, b in first.items() if b in second}
+    voxel = recording.voxel_size
+    found = [_centroids(v, c, voxel) for v, c in zip(volumes, plan.centres, strict=True)]
+    links = {(t, t + 1): _link(*found[t], *found[t + 1]) for t in range(len(volumes) - 1)}
+    if len(volumes) == 3:
+        links[0, 2] = {a: links[1, 2][b] for a, b in links[0, 1].items() if b in links[1, 2]}
     pairs = []
-    for s, t, links in [(0, 1, first), (1, 2, second), (0, 2, both)]:
-        points, ends = found[s][0][list(links)], found[t][0][list(links.values())]
+    for (s, t), linked in links.items():
+        points, ends = found[s][0][list(linked)], found[t][0][list(linked.values())]
         normals = plan.surfaces[s].geometry(normalise(points - plan.settings.origin)).normal
-        name = f"{recording.labels[s]}→{recording.labels[t]}"
+        name = f"{labels[s]}→{labels[t]}"
         pairs.append(
-            Pair(name, volumes[[s, t]], recording.voxel_size, points, ends - points, normals)
+            Pair(name, volumes[[s, t]], voxel, points, ends - points, normals, found[s][0])
         )
     return pairs
 

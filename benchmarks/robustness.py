@@ -19,13 +19,13 @@ def variations(pair: Pair) -> Iterator[Pair]:
     yield replace(pair, name="as recorded")
     flip, depth = np.array([1, 1, -1]), (pair.volumes.shape[1] - 1) * pair.voxel_size[0]
     moved = (pair.points * flip + [0, 0, depth], pair.displacements * flip, pair.normals * flip)
-    yield Pair("upside down", pair.volumes[:, ::-1], pair.voxel_size, *moved)
+    yield Pair("upside down", pair.volumes[:, ::-1], pair.voxel_size, *moved, moved[0])
     small = (
         tuple(size / 10 for size in pair.voxel_size),
         pair.points / 10,
         pair.displacements / 10,
     )
-    yield Pair("a tenth of the size", pair.volumes, *small, pair.normals)
+    yield Pair("a tenth of the size", pair.volumes, *small, pair.normals, small[1])
     camera = np.random.default_rng(0).normal(200, 10, pair.volumes.shape)
     twelve_bits = (pair.volumes * 15.0 + camera).astype(np.uint16)
     yield replace(pair, name="12 bits, offset 200, read noise 10", volumes=twelve_bits)

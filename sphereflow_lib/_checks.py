@@ -8,6 +8,7 @@ import psutil
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+_SMALL = 2e7  # bytes: asking the system about less costs more time than using them
 
 
 def finite(values: ArrayLike, name: str) -> Array:
@@ -103,6 +104,8 @@ def as_limits(intensity_range: ArrayLike) -> Array:
 
 def require_memory(size: float, purpose: str, remedy: str) -> None:
     """Refuse work that needs more bytes than are free, before any is allocated."""
+    if size < _SMALL:
+        return
     free = psutil.virtual_memory().available
     if size > free:
         raise ValueError(

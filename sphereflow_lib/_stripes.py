@@ -14,7 +14,8 @@ from ._kernels.filters import Floats
 
 _FEWEST_NUCLEI = 8  # across the field; in a narrower one, a row's median is not the haze
 _HARMLESS = 0.01  # of the volume's contrast: fainter streaks move no nucleus
-_EXPLAINED = 0.9  # of the ground's unevenness may be left, or it was not stripes
+_EXPLAINED = (0.8, 1.0)  # shares of the unevenness left: surely stripes, and surely not
+_NEARLY_AS_GOOD = 1.03
 _LOPSIDED = 0.15  # true stripes have a median γ near zero
 _FAINT = 1e-4  # of the brightest light: less is rounding, not a stripe
 _UNEVEN = 1.3  # how much more the ground must bend across the stripes than along them
@@ -77,12 +78,14 @@ def _level_rows(values: Floats, width: Array) -> None:
         return float(np.median(abs(blocks - around - gain[..., None] * light)[lit])), offset, gain
 
     darkest = max(float(np.quantile(around, 0.01)), 0)
-    left, offset, gain = min(
-        (fitted(share * darkest) for share in _OFFSETS), key=lambda fit: fit[0]
-    )
+    fits = [fitted(share * darkest) for share in _OFFSETS]
+    # Even haze cannot tell the offset from the light, and too high an offset would overcorrect.
+    least = min(fit[0] for fit in fits)
+    left, offset, gain = next(fit for fit in fits if fit[0] <= _NEARLY_AS_GOOD * least)
+    # The correction sets in by degrees, or it might be made in one frame and not in the next.
+    strength = np.interp(left / (np.median(abs(blocks - around)[lit]) + 1e-30), _EXPLAINED, (1, 0))
     # Without haze, the rows between the nuclei would all pass for shadows.
-    balanced = abs(np.median(gain[lit.any(axis=2)])) < _LOPSIDED
-    if balanced and left < _EXPLAINED * np.median(abs(blocks - around)[lit]):
+    if abs(np.median(gain[lit.any(axis=2)])) < _LOPSIDED:
         values -= offset
-        values /= 1 + gain.clip(-0.7)[..., None]
+        values /= 1 + np.float32(strength) * gain.clip(-0.7)[..., None]
         values += offset

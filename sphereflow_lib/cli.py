@@ -7,7 +7,7 @@ import multiprocessing
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from . import __version__
+from ._kernels.compiled import announcing_compilation
 from .diagnosis import count_grades
 from .io.recordings import Recording, describe_source, open_recording
 from .io.tables import read_centres
@@ -36,7 +37,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # an old console cannot show µ or α
     options = _parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        note = partial(_complain, "note")
+        with (
+            warnings.catch_warnings(),
+            announcing_compilation(str if getattr(options, "quiet", 0) else note),
+        ):
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
             options.command(options)
     except (ValueError, OSError, ImportError) as error:
@@ -121,9 +126,14 @@ def _export(motion: Motion, recording: Recording, folder: Path) -> None:
         "vtk/motion.pvd": lambda path: exports.write_vtk(motion, path.parent, recording),
         "report.html": partial(report.write_report, motion, recording),
     }
-    for name, write in writers.items():
-        if not (folder / name).exists():
-            write(folder / name)
+    missing = [
+        partial(write, folder / name)
+        for name, write in writers.items()
+        if not (folder / name).exists()
+    ]
+    with ThreadPoolExecutor(2) as pool:  # the report takes as long as all the rest
+        for done in [pool.submit(write) for write in reversed(missing)]:
+            done.result()
 
 
 def _frame_range(text: str) -> slice:

@@ -2,7 +2,7 @@
 
 With V the raw volume, G_σ a Gaussian blur and w a nucleus's width along each axis,
 
-    F = max(G_{0.2 w} V − G_{0.7 w} V, 0) / E,
+    F = max(G_{0.17 w} V − G_{0.55 w} V, 0) / E,
 
 where the envelope E is the height of the nearby nuclei. The difference takes away haze, and the
 envelope takes away fading and bleaching. E is a mean over many nuclei, so one of them can still
@@ -26,7 +26,8 @@ from ._stripes import remove_stripes
 __all__ = ["Flattened", "flatten"]
 
 # Lengths are in nucleus widths, unless they are said to be in voxels.
-_LEAST_VOXELS = 4.0  # across a nucleus, after binning: finer voxels cost time and add nothing
+BLUR = 0.17  # merges a nucleus's speckle into one peak, and keeps neighbours apart
+_LEAST_VOXELS = (5, 4, 4)  # (z, y, x) across a nucleus after binning; more add time and little else
 _LEAST_BLUR = 0.7  # voxels; a sharper image would not interpolate well
 _OWN_VARIANCE = 1 / 3  # voxels²: the blur that binning and the interpolating spline bring
 _GROUND_BLUR = 0.55  # wide enough to spare a nucleus, and narrow enough to follow the yolk's edge
@@ -93,7 +94,7 @@ class Flattened:
         """F and its gradient (1/µm) at points (n, 3) in µm, and which of them were recorded."""
         out, grid = np.empty((len(points), 5)), np.r_[self.corner, self.spacing, 1 / _COUNTS]
         arguments = (self._counts, self._spans, grid, np.ascontiguousarray(points, float), out)
-        in_threads(lambda first, step: read_spline(*arguments, first, step))
+        in_threads(lambda first, step: read_spline(*arguments, first, step), 27 * len(out))
         return out[:, 0], out[:, 1:4], out[:, 4] > 0
 
     def _above(self, level: float) -> Array:
@@ -122,7 +123,7 @@ def flatten(
     voxel_size: ArrayLike,
     nucleus_size: ArrayLike,
     *,
-    blur: ArrayLike = 0.2,
+    blur: ArrayLike = BLUR,
     contrast: float = filters.UNLIMITED,
     ceiling: float = filters.UNLIMITED,
 ) -> Flattened:
@@ -212,9 +213,11 @@ def measure_noise(values: Floats, spans: NDArray) -> float:
     depth, height, width = values.shape
     if min(height, width) < 3:
         return 0.0
-    z, y, x = (_SCATTERED * [[depth], [height - 2], [width - 2]]).astype(np.intp)
+    z, y, x = (
+        _SCATTERED[:, : 500 + values.size // 200] * [[depth], [height - 2], [width - 2]]
+    ).astype(np.intp)
     recorded = (spans[z, y + 1, 0] <= x) & (x < spans[z, y + 1, 1] - 2)
-    corners = np.sort(((z * height + y) * width + x)[recorded])
+    corners = ((z * height + y) * width + x)[recorded]
     if len(corners) < _NOISE_GROUPS:
         return 0.0
     squares = values.ravel().take(

@@ -30,12 +30,13 @@ _WINDOW = _LATTICE[(_LATTICE**2).sum(axis=1) <= 6] / 4  # a ball a little wider 
 _SMALLEST_WINDOW = 3.5  # voxels
 _MATCH = 0.5  # the correlation of a nucleus with itself, moved by about a third of its width
 _FAINTEST = 1 / 4  # of a nucleus: what is fainter is no partner for it, however like in shape
+_SMEAR_TURN = 5  # degrees; from here it matters that the microscope's smear does not turn along
 _ODD_STEP = 0.3  # of the distance to the neighbours; a wrong match differs by about 1
 
 # Shares of the cells. A wrong match errs by two or three widths, so a few of them spoil the mean.
 _UNMATCHED = (0.08, 0.25)  # doubtful, failed
 _ODD = (0.2, 0.4)
-_UNSEEN = (0.3, 0.6)
+_UNSEEN = (0.4, 0.7)
 _BLANK = (0.12, 0.35)
 _FEWER = 0.85  # a frame with fewer than this share of the other's cells has lost some
 _ASTRAY = 0.4  # outside the band or the cap
@@ -44,7 +45,7 @@ _ROUND = 0.3  # of the peaks; nuclei are nearly all round, and points on membran
 _NOISE_COST = 12  # in correlation, for each unit of the noise's variance
 _ERROR_PER_NOISE = 0.45  # nucleus diagonals for a noise of 1, as measured on synthetic embryos
 _TOLERATED = (0.25, 0.1)  # of the step, or of a nucleus's width: an error above both is wrong
-_SAFETY = 0.75  # of that, since the predicted error is itself uncertain
+_SAFETY = 0.9  # of that, since the predicted error is itself uncertain
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,10 @@ class Evidence:
 
 
 def gather_evidence(
-    plan: Plan, frames: Frames, t: int, blur: float, velocity: Callable[[Array], Array]
+    plan: Plan, frames: Frames, t: int, velocity: Callable[[Array], Array]
 ) -> Evidence:
-    """Hold the `velocity` from frame t to t + 1 against the two frames, flattened with `blur`."""
-    flats = first, second = [frames.flattened(n, plan.settings, blur) for n in (t, t + 1)]
+    """Hold the `velocity` from frame t to t + 1 against the two frames."""
+    flats = first, second = [frames.flattened(n, plan.settings) for n in (t, t + 1)]
     found = [flat.cells(CLEAR) for flat in flats]
     p, q = (_in_layer(plan, t + n, cells) for n, cells in enumerate(found))
     peaks = [np.count_nonzero(flat.heights > CLEAR) for flat in flats]
@@ -119,9 +120,12 @@ def gather_evidence(
     few, few_later = (slice(None, None, 1 + len(cells) // _MOST_CELLS) for cells in (p, q))
     sources = q[few_later] - steps[cKDTree(p + steps).query(q[few_later])[1]]
     ends = [(p + steps)[few], sources]
+    turns = [rigid.rotation, np.eye(3)][: 1 + bool(np.linalg.norm(rigid.turn) > _SMEAR_TURN)]
     correlations = [
-        _correlations(first, second, p[few], ends[0], window, rigid.rotation),
-        _correlations(second, first, q[few_later], sources, window, rigid.rotation.T),
+        np.fmax.reduce([_correlations(first, second, p[few], ends[0], window, r) for r in turns]),
+        np.fmax.reduce(
+            [_correlations(second, first, q[few_later], sources, window, r.T) for r in turns]
+        ),
     ]
     extent = np.multiply(plan.shape[1:], plan.voxel_size)[::-1]
     unseen = [~flat.sample(points)[2] for flat, points in zip(flats[::-1], ends, strict=True)]

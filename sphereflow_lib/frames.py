@@ -2,19 +2,21 @@
 
 import threading
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._checks import as_volume
-from ._kernels.filters import UNLIMITED
-from .contrast import Flattened, flatten
+from .contrast import BLUR, Flattened, flatten
 from .io.recordings import Recording, open_recording
 from .scales import Scales, measure_scales
 from .settings import Settings
 
 _KEPT = 2  # frames: a pair shares its second with the next
+_NUCLEUS_VOXELS = (5, 10, 10)  # as in the paper's recording; used where none can be measured
+_HEADROOM = 10  # contrasts above a measured range: room for early frames, before they bleached
 
 
 class Frames:
@@ -64,11 +66,14 @@ class Frames:
         """The scales of the sampled frames."""
         return measure_scales(self.sampled(), self.voxel_size, nucleus_size=nucleus_size)
 
-    def flattened(self, t: int, settings: Settings, blur: ArrayLike) -> Flattened:
-        """Frame t, flattened with this blur in nucleus widths."""
+    def flattened(self, t: int, settings: Settings, blur: ArrayLike | None = None) -> Flattened:
+        """Frame t, flattened with this blur in nucleus widths, or else that of the flow."""
+        if settings.nucleus_size is None:  # a result of the paper's preset in format version 1
+            settings = settings._choose(nucleus_size=self.likely_size)
         low, high = settings.intensity_range
-        # Only a range that the caller gave cuts off what is brighter.
-        ceiling = UNLIMITED if "intensity_range" in settings.chosen else high
+        measured = "intensity_range" in settings.chosen
+        ceiling = high + _HEADROOM * (high - low) if measured else high
+        blur = settings.blur or BLUR if blur is None else blur
         blurs = tuple(np.broadcast_to(blur, 3).round(9))
         key = (t, settings.nucleus_size, blurs, high - low, ceiling)
         if (flat := self._kept.get(key)) is None:
@@ -79,6 +84,14 @@ class Frames:
             self._kept.pop(key, None)
             self._kept[key] = flat
         return flat
+
+    @cached_property
+    def likely_size(self) -> tuple[float, ...]:
+        """A nucleus's size for a method that works without one, and so must not fail here."""
+        try:
+            return self.scales().nucleus_size
+        except ValueError:
+            return tuple(np.multiply(_NUCLEUS_VOXELS, self.voxel_size))
 
     def _keep(self, count: int) -> None:
         """Forget all but the frames used last."""

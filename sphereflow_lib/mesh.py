@@ -62,7 +62,7 @@ class Mesh:
         triangle, hats = np.empty(len(p), np.intp), np.empty((len(p), 3))
         faces = (np.linalg.inv(corners), corners.sum(axis=1))
         arguments = (p, *faces, self._grid[2], self.triangles, self.vertices, triangle, hats)
-        in_threads(lambda first, step: warping.locate(*arguments, first, step))
+        in_threads(lambda first, step: warping.locate(*arguments, first, step), 30 * len(p))
         return triangle, hats
 
     def interpolate(self, values: ArrayLike, points: ArrayLike) -> Array:

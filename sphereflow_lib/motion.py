@@ -1,6 +1,7 @@
 """The whole pipeline: from a recording to the velocity of its cells (chapters 10 and 12)."""
 
 import os
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ._archive import Flow, verdict_of, write_motion
 from ._checks import Array, as_points
-from ._kernels.compiled import serial_blas
+from ._kernels.compiled import announcing_compilation, serial_blas
 from .diagnosis import Verdict, describe_doubts
 from .frames import Frames
 from .planning import METHODS, Centres, Plan, plan_motion
@@ -72,7 +73,7 @@ class Motion:
     @cached_property
     def verdicts(self) -> tuple[Verdict, ...]:
         """For each pair, whether its own images bear out its flow: sound, doubtful or failed."""
-        return tuple(map(verdict_of, self.flows))
+        return tuple(verdict_of(flow) for flow in self.flows)
 
     def directions(self, points: ArrayLike) -> Array:
         """The unit vectors (n, 3) from `origin` towards the points."""
@@ -150,8 +151,9 @@ def estimate_motion(
     """
     frames = Frames.of(recording)
     each: Any = map if executor is None else executor.map
-    plan = plan_motion(frames, law, preset, centres=centres, map_frames=each, **settings)
-    motion = Motion(plan, list(each(partial(solve_pair, plan, frames), range(len(frames) - 1))))
+    with announcing_compilation(_say_on_a_terminal):
+        plan = plan_motion(frames, law, preset, centres=centres, map_frames=each, **settings)
+        motion = Motion(plan, list(each(partial(solve_pair, plan, frames), range(len(frames) - 1))))
     warn_of_doubts(plan, dict(enumerate(motion.verdicts)))
     return motion
 
@@ -167,6 +169,12 @@ def solve_pair(plan: Plan, frames: Frames, t: int) -> Flow:
     """`estimate_pair` with no warning, which would be lost in another process."""
     with serial_blas():
         return METHODS[plan.settings.preset].estimate(plan, frames, t)
+
+
+def _say_on_a_terminal(text: str) -> None:
+    """A notebook's output or a log would keep the words long after they were true."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        print(f"sphereflow: {text}", file=sys.stderr)
 
 
 def warn_of_doubts(plan: Plan, verdicts: Mapping[int, Verdict]) -> None:

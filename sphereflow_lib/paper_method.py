@@ -22,8 +22,6 @@ from .solving import solve
 from .sphere import Cap, Cubature, cap_cubature, icosahedral_centres, normalise
 from .surface import Surface
 
-_NUCLEUS_VOXELS = (5, 10, 10)  # as in the paper's recording; used where none can be measured
-_JUDGING_BLUR = 0.17  # nucleus widths, as in the refined method, so that verdicts compare
 _STEADY_LIGHT = 0.15  # a greater change of brightness breaks both laws
 _LEAST_CORRELATION = 0.7  # lower than the refined method's, since this one misjudges speeds
 _REMEDY = 'Use preset="refined", which follows larger steps and allows for haze and bleaching.'
@@ -59,11 +57,7 @@ def choose_scales(frames: Frames, settings: Settings) -> Settings:
         found = measure_range(frames.sampled()) or frames.scales().intensity_range
         settings = settings._choose(intensity_range=found)
     if settings.nucleus_size is None:  # only the verdict needs it
-        try:
-            size = frames.scales().nucleus_size
-        except ValueError:
-            size = tuple(np.multiply(_NUCLEUS_VOXELS, frames.voxel_size))
-        settings = settings._choose(nucleus_size=size)
+        settings = settings._choose(nucleus_size=frames.likely_size)
     return settings
 
 
@@ -109,7 +103,7 @@ def estimate(plan: Plan, frames: Frames, t: int) -> JudgedField:
         terms.append(laws.mass(geometry, gradient, image_rate, image, radius_rate))
         terms.append(settings.alpha2 * laws.compression(geometry, s))
     flow = JudgedField(basis, solve(basis, assemble(basis, cubature, *terms)), plan.surfaces[t])
-    evidence = gather_evidence(plan, frames, t, _JUDGING_BLUR, partial(velocity, plan, flow, t))
+    evidence = gather_evidence(plan, frames, t, partial(velocity, plan, flow, t))
     verdict = judge(evidence, _REMEDY, _LEAST_CORRELATION)
     if verdict.grade == "sound" and abs(evidence.dimming - 1) > _STEADY_LIGHT:
         cause = f"The nuclei's brightness changes by {evidence.dimming - 1:+.0%}, which reads as motion."

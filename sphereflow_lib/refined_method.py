@@ -9,6 +9,7 @@ import numpy as np
 from . import fitting, robust
 from ._checks import Array
 from .alignment import STILL, align
+from .contrast import BLUR
 from .diagnosis import CLEAR, gather_evidence, judge
 from .frames import Frames
 from .method import Plan
@@ -39,7 +40,7 @@ def defaults(law: str) -> dict[str, Any]:
         | dict.fromkeys(["degree", "beta0", "beta1", "half_width", "spacing"])
         | {"detection_threshold": 0.25, "sobolev_order": 3.0, "band_samples": 40}
         # Anchoring makes each nucleus rigid, while the mass law must let it swell and shrink.
-        | {"blur": 0.17, "pyramid_levels": 3, "warps": 3, "anchor": law == "brightness"}
+        | {"blur": BLUR, "pyramid_levels": 3, "warps": 3, "anchor": law == "brightness"}
         | {"alpha0": 0.05, "alpha1": 0.0, "alpha2": 0.0, "s": "image"}
     )
 
@@ -75,9 +76,11 @@ def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surfac
     cap = robust.occupied_cap(np.vstack(layer), _CAP_MARGIN * greatest / radius)
     settings = settings._choose(cap=cap)
 
+    few, shares = zip(*map(robust.thinned, offsets, weights), strict=True)
+
     def fitted(beta0: float, beta1: float) -> list[Surface]:
         keywords = settings._of_surface() | {"beta0": beta0, "beta1": beta1}
-        return fitting.fit_surfaces(offsets, **keywords, weights=weights)
+        return fitting.fit_surfaces(few, **keywords, weights=shares)
 
     def worst_misfit(surfaces: list[Surface]) -> float:
         misfits = robust.radial_misfits(layer, surfaces)
@@ -111,14 +114,12 @@ def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surfac
 
 def estimate(plan: Plan, frames: Frames, t: int) -> MeshField:
     """Flatten, find any rigid motion, warp from coarse to fine, and judge the result."""
-    first, second = (frames.flattened(n, plan.settings, plan.settings.blur) for n in (t, t + 1))
+    first, second = (frames.flattened(n, plan.settings) for n in (t, t + 1))
     rigid = align(first.cells(CLEAR), second.cells(CLEAR))
     attempts = []
     for start in [STILL] if rigid is None else [rigid, STILL]:
         flow = refine(plan, t, first, second, start)
-        evidence = gather_evidence(
-            plan, frames, t, plan.settings.blur, partial(velocity, plan, flow, t)
-        )
+        evidence = gather_evidence(plan, frames, t, partial(velocity, plan, flow, t))
         verdict = judge(evidence, _REMEDY, _LEAST_CORRELATION)
         attempts.append((verdict.matched, replace(flow, verdict=verdict)))
         if verdict.grade == "sound":

@@ -186,12 +186,12 @@ class _Rung:
         residual, swelling = value - self.value, self.slopes
         gradient = (self.gradient + gradient) * (seen / 2)[:, None]
         if self.settings.law == "mass":
-            swelling = ((self.value + value) * seen / 2).astype(np.float32)[
-                :, None, None
-            ] * self.slopes
-            residual += np.einsum(
-                "nic,nic->n", swelling, vectors.astype(np.float32).take(self.corners, axis=0)
-            )
+            mean = (self.value + value) * seen / 2
+            swelling = mean.astype(np.float32)[:, None, None] * self.slopes
+            local = vectors.astype(np.float32).take(self.corners, axis=0)
+            residual += np.einsum("nic,nic->n", swelling, local)
+            # Each frame was scaled on its own, so a change that all nuclei share is no swelling.
+            residual -= mean * (mean @ residual) / (mean @ mean + 1e-30)
         return residual * seen, gradient, swelling
 
     def _set_penalties(self, s: Array, tilts: warping.Floats) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
@@ -17,10 +17,11 @@ from .surface import Surface
 __all__ = ["cross_validate_beta0", "layer_weights", "occupied_cap", "trimmed_sphere"]
 
 _NEARLY_AS_GOOD = 1.03  # of the β₀ that predict this close to the best, the stiffest is the safest
-_MOST_POINTS = 2000  # enough to place an origin
+_MOST_POINTS = 2000  # of a frame: enough to place an origin, or to fit 225 coefficients
 _NEIGHBOURS = 10  # cells whose plane gives the layer's normal
 _FURTHEST = 4  # spreads of the cells: from there, every ray crosses a shallow cap steeply
 _CLEARLY_STEEPER = 0.1  # in the cosine that nine in ten of the rays exceed
+_STIFFNESSES = (1e-3, 1e-4, 1e-5, 1e-5, 1e-6, 1e-6)  # β₀ for each cell, from a sphere to a groove
 _CUT_OFF = 7  # median misfits: Tukey's usual 4.685 standard deviations
 _NEARLY_CLOSED = 0.85 * np.pi  # a cap this wide leaves out too little to be worth its rim
 
@@ -31,14 +32,17 @@ def trimmed_sphere(points: ArrayLike) -> tuple[Array, float]:
     starts = [fit_sphere(x)]
     # A far clump can pull the full fit away from the layer, but most small subsets miss it.
     rng = np.random.default_rng(0)
-    for subset in x[rng.integers(len(x), size=(60, 6))]:
-        solution = np.linalg.lstsq(np.c_[2 * subset, np.ones(6)], (subset**2).sum(axis=1))[0]
-        starts.append((solution[:3], np.linalg.norm(subset - solution[:3], axis=1).mean()))
+    subsets = x[rng.integers(len(x), size=(60, 6))]
+    system = np.concatenate([2 * subsets, np.ones((60, 6, 1))], axis=2)
+    middles = (np.linalg.pinv(system) @ (subsets**2).sum(axis=2, keepdims=True))[:, :3, 0]
+    starts += zip(
+        middles, np.linalg.norm(subsets - middles[:, None], axis=2).mean(axis=1), strict=True
+    )
 
     def misfit(sphere: tuple[Array, float]) -> Array:
         return abs(np.linalg.norm(x - sphere[0], axis=1) - sphere[1])
 
-    best = min(starts, key=lambda sphere: np.quantile(misfit(sphere), 0.7))
+    best = starts[int(np.argmin(np.quantile(list(map(misfit, starts)), 0.7, axis=1)))]
     for _ in range(6):
         distance = misfit(best)
         kept = distance <= max(5 * np.median(distance), 0.02 * best[1])
@@ -87,17 +91,20 @@ def cross_validate_beta0(
 ) -> float:
     """The β₀ with which each frame's other cells best predict the radius of a cell left out."""
     candidates = 10.0 ** np.arange(-6, -0.9, 0.5)
-    penalty = np.diag(harmonics.eigenvalues(degree) ** sobolev_order)
+    penalty = harmonics.eigenvalues(degree) ** sobolev_order
     usable = [t for t in range(len(centres)) if (weights[t] > 0).sum() > 4]
     scores = np.zeros(len(candidates))
     for t in usable[:: 1 + len(usable) // 6]:
-        root = np.sqrt(weights[t])
-        table = root[:, None] * harmonics.spherical_harmonics(degree, normalise(centres[t]))
-        radii, gram = root * np.linalg.norm(centres[t], axis=1), table.T @ table
-        for i, beta0 in enumerate(candidates):
-            influence = np.linalg.solve(gram + beta0 * penalty, table.T)
-            leverage = np.einsum("np,pn->n", table, influence)
-            scores[i] += abs((radii - table @ (influence @ radii)) / (1 - leverage)).sum()
+        cells, weight = thinned(centres[t], weights[t])
+        root = np.sqrt(weight)
+        table = root[:, None] * harmonics.spherical_harmonics(degree, normalise(cells))
+        radii, gram = root * np.linalg.norm(cells, axis=1), table.T @ table
+        # In a basis that makes both matrices diagonal, every candidate costs one division.
+        usual = candidates[len(candidates) // 2]
+        shares, basis = linalg.eigh(gram, gram + usual * np.diag(penalty))
+        table, inverse = table @ basis, 1 / (shares + np.outer(candidates / usual, 1 - shares))
+        misfit, leverage = radii - (inverse * (radii @ table)) @ table.T, inverse @ table.T**2
+        scores += abs(misfit / (1 - leverage)).sum(axis=1)
     return float(candidates[scores <= _NEARLY_AS_GOOD * scores.min()].max())
 
 
@@ -113,18 +120,26 @@ def layer_weights(centres: Sequence[Array], thickness: float, degree: int = 10) 
     misfits = [np.linalg.norm(points, axis=1) for points in centres]
     misfits = [r - np.median(r) if len(r) else r for r in misfits]
     count = sum(map(len, centres)) / len(centres)
-    for stiffness in (1e-3, 1e-4, 1e-5, 1e-5, 1e-6, 1e-6):
+    for stiffness in _STIFFNESSES:
         weights = _biweights(misfits, thickness)
+        frames = zip(centres, weights, crowding, strict=True)
+        cells, shares = zip(*(thinned(x, w / c) for x, w, c in frames), strict=True)
         surfaces = fit_surfaces(
-            centres,
+            cells,
             degree=degree,
             beta0=stiffness * count,
             beta1=count / 2000,  # only bridges a frame with no cells, for the specimen may jump
-            weights=[w / c for w, c in zip(weights, crowding, strict=True)],
+            weights=shares,
         )
         misfits = radial_misfits(centres, surfaces)
     frames = zip(centres, misfits, _biweights(misfits, thickness), strict=True)
     return [_readmit(points, misfit, weight, thickness) for points, misfit, weight in frames]
+
+
+def thinned(cells: Array, weights: Array) -> tuple[Array, Array]:
+    """At most a few thousand of a frame's cells, which share the weight of them all."""
+    stride = 1 + len(cells) // _MOST_POINTS
+    return cells[::stride], stride * weights[::stride]
 
 
 def radial_misfits(centres: Sequence[Array], surfaces: Sequence[Surface]) -> list[Array]:

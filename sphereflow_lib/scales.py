@@ -22,11 +22,15 @@ from .contrast import binned, measure_noise
 
 __all__ = ["Scales", "measure_scales"]
 
-_RUNGS = (1.0, 1.41)  # σ in voxels, at each halving of the resolution
+_RUNGS = (1.41, 1.0)  # σ in voxels, at each halving of the resolution
 _WIDTH_PER_SIGMA = 4.0  # a Gaussian blob answers best to a blur of a quarter of its width
 _RANK = 12  # a blur is judged by its twelfth clearest blob: past any debris, yet needing few cells
 _NOISE_ANSWER = 2.5  # standard deviations: what noise alone reaches at that rank
-_LEAST_EXCESS = 0.3  # the share of a blob's answer that must be its own, and not noise
+_HIDDEN_NOISE = 1.8  # lowering the pixels' peaks hides this much of their noise from its measure
+_LEAST_EXCESS = 0.35  # the share of a blob's answer that must be its own, and not noise
+_PLACES = 10  # across the field
+_AGREEMENT = 0.25  # in the logarithm of a width, between two frames
+_MOST_KEPT = 8_000_000  # voxels of a binned copy
 _MOST_VOXELS = 800_000  # of one rung; a larger one is looked at in a few tiles
 _TILE, _TILES = np.array([24, 72, 72]), 6
 _SMALLEST_GRID = 20  # voxels across: on a coarser rung, the embryo itself would pass for a blob
@@ -54,8 +58,15 @@ def measure_scales(
     """
     voxel = as_spacing(voxel_size)[::-1]
     given = None if nucleus_size is None else np.broadcast_to(nucleus_size, 3)
-    measured = (_measure(as_volume(volume), voxel, given) for volume in volumes)
-    found = np.array([row for row in measured if row is not None])
+    rows: list[list[float]] = []
+    for volume in map(as_volume, volumes):
+        # The ladder is costly, so a frame is first asked whether it agrees with the last.
+        expected = np.array(rows[-1][3:]) if rows and given is None else given
+        row = _measure(volume, voxel, expected)
+        if given is None and expected is not None and not _agrees(row, expected):
+            row = _measure(volume, voxel, None)
+        rows += [] if row is None else [row]
+    found = np.array(rows)
     if len(found) == 0:
         raise ValueError(
             "No cells stand out from the noise at any size. The channel must show bright, compact"
@@ -87,27 +98,26 @@ class _Rung:
     patches: list[_Patch]
     blobs: NDArray
     answers: Floats
+    leading: NDArray  # the rows of those that are the clearest in their part of the field
     excess: float  # of the answer at `_RANK` over that of noise
 
     def raw_voxels(self) -> NDArray:
         starts = np.array([patch.start for patch in self.patches])
-        return starts[self.blobs[:, 0]] + self.blobs[:, 1:] * self.factors
+        blobs = self.blobs[self.leading]
+        return starts[blobs[:, 0]] + blobs[:, 1:] * self.factors
 
 
 def _measure(raw: NDArray, voxel: Array, size: Array | None) -> list[float] | None:
     """How clear the nuclei are, the background, a bright nucleus and its three widths; or None."""
-    rungs = list(_ladder(raw, voxel))
-    if size is not None:
-        wanted = size[1:].mean() / _WIDTH_PER_SIGMA
-        misses = [abs(np.log(r.sigma[2] * r.factors[2] * voxel[2] / wanted)) for r in rungs]
-        rungs = [rung for rung, miss in zip(rungs, misses, strict=True) if miss == min(misses)]
-    best = max(rungs, key=lambda rung: rung.excess, default=None)
-    if best is None or best.excess <= 0:
+    wanted = 0.0 if size is None else size[1:].mean() / _WIDTH_PER_SIGMA
+    rungs = list(_ladder(raw, voxel, wanted))
+    best = max(rungs, key=lambda rung: rung.excess) if size is None else rungs[-1]
+    if best.excess <= 0:
         return None
-    typical = best.answers[:_RANK][-1]
+    typical = best.answers[best.leading[:_RANK][-1]]
     if size is None and best.excess < _LEAST_EXCESS * typical:
         return None
-    clear = best.blobs[best.answers >= typical / 2][:_MOST_PROFILES]
+    clear = best.blobs[abs(np.log(best.answers / typical)) <= np.log(2)][:_MOST_PROFILES]
     profiles = [_profiles(best, clear, axis) for axis in range(3)]
     widths = [_width(p, _WIDTH_PER_SIGMA * s) for p, s in zip(profiles, best.sigma, strict=True)]
     background = _background(raw)
@@ -118,53 +128,74 @@ def _measure(raw: NDArray, voxel: Array, size: Array | None) -> list[float] | No
     return [best.excess / typical, background, bright, *(widths * best.factors * voxel)]
 
 
-def _ladder(raw: NDArray, voxel: Array) -> Iterator[_Rung]:
-    """From coarse to fine, so that each rung can show the next where to look."""
-    shape, all_factors = np.array(raw.shape), []
-    for level in count():
-        factors = 2 ** np.round(np.log2(2**level * voxel[1:].min() / voxel)).clip(0).astype(int)
-        if level > 0 and (shape // factors)[1:].min() < _SMALLEST_GRID:
-            break
-        all_factors.append(
-            np.minimum(factors, 2 ** int(np.log2(shape[0] // 2)) * np.array([1, 2**20, 2**20]))
-        )
+def _agrees(row: list[float] | None, size: Array) -> bool:
+    if row is None or row[0] < _LEAST_EXCESS:
+        return False
+    return bool(abs(np.log(np.divide(row[3:], size))).max() < _AGREEMENT)
+
+
+def _ladder(raw: NDArray, voxel: Array, finest: float) -> Iterator[_Rung]:
+    """Rungs down to about σ = `finest` µm. Each shows the next where to look."""
+    shape, levels = np.array(raw.shape), _binnings(raw.shape, voxel)
     whole: dict[int, _Patch] = {}
-    for level, factors in enumerate(all_factors):
+    for level, factors in enumerate(levels):
         if level - 1 in whole:
-            finer, ratio = whole[level - 1], factors // all_factors[level - 1]
+            finer, ratio = whole[level - 1], factors // levels[level - 1]
             values = filters.block_means(finer.values, ratio)
             whole[level] = _Patch(values, finer.start, finer.noise / np.sqrt(ratio.prod()))
-        elif (shape // factors).prod() <= _MOST_VOXELS or level == len(all_factors) - 1:
+        elif (shape // factors).prod() <= _MOST_KEPT or level == len(levels) - 1:
             whole[level] = _patch(raw, factors, 0 * shape)
     guides = np.empty((0, 3), int)
-    for level, factors in reversed(list(enumerate(all_factors))):
-        patches = [whole[level]] if level in whole else list(_tiles(raw, factors, guides))
-        for rung_sigma in _RUNGS[::-1]:
-            sigma = rung_sigma * factors[2] * voxel[2] / (factors * voxel)
-            rung = _rung(patches, factors, sigma)
+    for level, factors in reversed(list(enumerate(levels))):
+        patches = [whole[level]] if level in whole else []
+        if not patches or patches[0].values.size > _MOST_VOXELS:
+            patches = list(_tiles(raw, whole.get(level), factors, guides))
+        place = int(np.clip((shape // factors)[1:].min() // _PLACES, 1, _TILE[1] // 3))
+        for sigma in np.multiply(_RUNGS, factors[2] * voxel[2]):
+            rung = _rung(patches, factors, sigma / (factors * voxel), place)
             yield rung
+            if sigma < finest * 2**0.25:
+                return
         guides = np.vstack([rung.raw_voxels(), guides])
+
+
+def _binnings(shape: tuple[int, ...], voxel: Array) -> list[NDArray]:
+    """Factors (z, y, x), all powers of two, that make near-cubic voxels of doubling size."""
+    most, levels = 2 ** np.log2(np.array(shape) // 2).astype(int), []
+    for level in count():
+        factors = 2 ** np.round(level + np.log2(voxel[1:].min() / voxel)).clip(0).astype(int)
+        if level > 0 and (shape // factors)[1:].min() < _SMALLEST_GRID:
+            break
+        levels.append(np.minimum(factors, most))
+    return levels
 
 
 def _patch(raw: NDArray, factors: NDArray, start: NDArray) -> _Patch:
     # The contrast is not known yet, so every pixel that tops its neighbours is lowered to them.
     values, spans = binned(raw, factors, 0.0)
-    return _Patch(values, start, measure_noise(values, spans))
+    hidden = _HIDDEN_NOISE if factors[2] == 1 else 1
+    return _Patch(values, start, hidden * measure_noise(values, spans))
 
 
-def _tiles(raw: NDArray, factors: NDArray, guides: NDArray) -> Iterator[_Patch]:
-    """Tiles around the clearest of the guides that are not in an earlier tile."""
-    extent = np.minimum(_TILE * factors, raw.shape)
-    guides = np.vstack([guides, np.array(raw.shape) // 2])
+def _tiles(
+    raw: NDArray, whole: _Patch | None, factors: NDArray, guides: NDArray
+) -> Iterator[_Patch]:
+    """Tiles around the clearest guides that are in no earlier one; cut from `whole` if it exists."""
+    shape = raw.shape // factors
+    extent, guides = np.minimum(_TILE, shape), np.vstack([guides // factors, shape // 2])
     for _ in range(_TILES):
         if len(guides):
-            start = (guides[0] - extent // 2).clip(0, raw.shape - extent)
-            part = raw[*map(slice, start, start + extent)]
-            yield _patch(np.ascontiguousarray(part), factors, start)
+            start = (guides[0] - extent // 2).clip(0, shape - extent)
+            if whole is None:
+                part = raw[*map(slice, start * factors, (start + extent) * factors)]
+                yield _patch(np.ascontiguousarray(part), factors, start * factors)
+            else:
+                part = whole.values[*map(slice, start, start + extent)]
+                yield _Patch(part, start * factors, whole.noise)
             guides = guides[(abs(guides - guides[0]) >= extent).any(axis=1)]
 
 
-def _rung(patches: list[_Patch], factors: NDArray, sigma: Array) -> _Rung:
+def _rung(patches: list[_Patch], factors: NDArray, sigma: Array, place: int) -> _Rung:
     rows, answers, excesses = [], [], []
     for number, patch in enumerate(patches):
         curvature = filters.least_curvature(filters.blur(patch.values.copy(), sigma))
@@ -175,11 +206,23 @@ def _rung(patches: list[_Patch], factors: NDArray, sigma: Array) -> _Rung:
         answers.append(heights * sigma[2] ** 2)
         excesses.append(answers[-1] - noise)
     excess = np.concatenate(excesses)
-    order = np.argsort(-excess)
+    order, blobs = np.argsort(-excess), np.vstack(rows)
+    # Only the clearest blob of each place counts, or the speckle of one clump would fill the ranks.
+    starts = np.array([patch.start for patch in patches]) // factors
+    places = (starts[blobs[order, 0], 1:] + blobs[order, 2:]) // place
+    leading = np.sort(np.unique(places @ [2**20, 1], return_index=True)[1])
+    ranked = order[leading[:_RANK]]
     # Fewer blobs than `_RANK` count for less, so that the embryo itself is not taken for a nucleus.
-    judged = excess[order[:_RANK][-1]] * min(len(order) / _RANK, 1) ** 3 if len(order) > 3 else 0
-    blobs = np.vstack(rows)[order]
-    return _Rung(factors, sigma, patches, blobs, np.concatenate(answers)[order], float(judged))
+    judged = excess[ranked[-1]] * (len(ranked) / _RANK) ** 3 if len(ranked) > 3 else 0
+    return _Rung(
+        factors,
+        sigma,
+        patches,
+        blobs[order],
+        np.concatenate(answers)[order],
+        leading,
+        float(judged),
+    )
 
 
 def _profiles(rung: _Rung, blobs: NDArray, axis: int) -> Array:

@@ -66,6 +66,7 @@ class Embryo:
         Haze, bleaching and other faults. They replace the speckle, and nothing saturates.
     """
 
+    dtype: np.dtype = np.dtype(np.uint8)
     ndim = 4
     frame_interval = 120.0
 
@@ -103,7 +104,8 @@ class Embryo:
             as_points(drift, "drift")[0],
             np.radians(as_points(turn, "turn")[0]),
         )
-        self._microscope, self.dtype = microscope, np.dtype(np.uint16 if microscope else np.uint8)
+        self._microscope = microscope
+        self.dtype = np.dtype(np.uint16 if microscope else np.uint8)
         self._speed = positive(speed, "speed", or_zero=True)
         self._noise = positive(noise, "noise", or_zero=True)
         self._spacing = as_spacing(plan.voxel_size if voxel_size is None else voxel_size)

@@ -1,23 +1,26 @@
 """Compiled loops, and the threads that run them."""
 
 import hashlib
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 
 # Assembly keeps one matrix for each thread, so more than this would cost memory for little gain.
 _MOST_THREADS = 4
+_LEAST_SHARED = 150_000
 # Every loop lives in this folder, so an edit to any of its files outdates all cached machine code.
 _SOURCES = hashlib.sha256(
     b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
@@ -41,14 +44,39 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled
 
 
+class _Notice(event.Listener):
+    """Says once that loops are being compiled, which would otherwise look like a hang."""
+
+    def __init__(self, say: Callable[[str], object]) -> None:
+        self._say, self._said = say, False
+
+    def on_start(self, _: object) -> None:
+        if not self._said:
+            self._said = True
+            self._say(
+                "Compiling the inner loops. This takes up to a minute, and only the first time."
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def announcing_compilation(say: Callable[[str], object]) -> AbstractContextManager:
+    """While this is open, `say` is called once if a loop is not in the cache."""
+    return event.install_listener("numba:compile", _Notice(say))
+
+
 def thread_count() -> int:
     """The number of threads to use: the free cores, or fewer if NUMBA_NUM_THREADS says so."""
     return min(vars(numba.config)["NUMBA_NUM_THREADS"], _MOST_THREADS)
 
 
-def in_threads(work: Callable[[int, int], Result]) -> list[Result]:
-    """Call `work(first, step)` on each thread; it takes the items first, first + step, ..."""
-    count = thread_count()
+def in_threads(work: Callable[[int, int], Result], size: float = math.inf) -> list[Result]:
+    """Call `work(first, step)` on each thread; it takes the items first, first + step, ...
+
+    Work on fewer than about a hundred thousand numbers (`size`) is done before a thread could wake.
+    """
+    count = thread_count() if size > _LEAST_SHARED else 1
     others = [_pool(os.getpid()).submit(work, first, count) for first in range(1, count)]
     return [work(0, count), *(other.result() for other in others)]
 

@@ -19,7 +19,9 @@ def block_means(
     fz, fy, fx = (int(factor) for factor in np.asarray(factors))
     out = np.empty(np.array(volume.shape) // (fz, fy, fx), np.float32)
     limits = np.float32(jump), np.float32(ceiling)
-    in_threads(lambda first, step: _block_means(volume, fz, fy, fx, *limits, out, first, step))
+    in_threads(
+        lambda first, step: _block_means(volume, fz, fy, fx, *limits, out, first, step), volume.size
+    )
     return out
 
 
@@ -99,9 +101,9 @@ def noise_gain(sigma: ArrayLike) -> float:
 def blur(values: Floats, sigma: ArrayLike) -> Floats:
     """Blur in place by a Gaussian of (z, y, x) `sigma` voxels. The faces' values go on outside."""
     kz, ky, kx = map(gaussian_taps, np.asarray(sigma))
-    in_threads(lambda first, step: _blur_slices(values, ky, kx, first, step))
+    in_threads(lambda first, step: _blur_slices(values, ky, kx, first, step), values.size)
     if len(kz) > 1:
-        in_threads(lambda first, step: _blur_across_slices(values, kz, first, step))
+        in_threads(lambda first, step: _blur_across_slices(values, kz, first, step), values.size)
     return values
 
 
@@ -231,7 +233,9 @@ def _quantise(
 
 def peaks(values: Floats, threshold: float) -> tuple[NDArray[np.float64], Floats]:
     """The (z, y, x) of the local maxima above the threshold, between voxels, and their heights."""
-    found = np.vstack(in_threads(lambda i, step: _peaks(values, np.float32(threshold), i, step)))
+    found = np.vstack(
+        in_threads(lambda i, step: _peaks(values, np.float32(threshold), i, step), values.size)
+    )
     return found[:, :3].astype(float), found[:, 3]
 
 
@@ -284,7 +288,7 @@ def _vertex(before: np.float32, top: np.float32, after: np.float32) -> float:
 def least_curvature(values: Floats) -> Floats:
     """The weaker of the two downward curvatures within each slice: high on blobs, not on ridges."""
     out = np.zeros(values.shape, np.float32)
-    in_threads(lambda first, step: _least_curvature(values, out, first, step))
+    in_threads(lambda first, step: _least_curvature(values, out, first, step), values.size)
     return out
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import RectBivariateSpline, make_interp_spline
 
 from .._checks import Array, as_directions, as_points
 from ..sphere import Cap
@@ -21,6 +20,8 @@ class EqualAreaMap:
     """
 
     def __init__(self, surface: Surface, cap: Cap) -> None:
+        from scipy.interpolate import RectBivariateSpline, make_interp_spline  # slow to import
+
         self.surface, self.cap = surface, cap
         steps = max(64, 8 * surface.degree)
         theta = np.linspace(0, cap.angle, steps + 1)

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._archive import verdict_of
 from .._checks import Array, as_points, require_memory, whole
 from ..motion import Motion
 from ._rigid import rigid_motion
@@ -57,7 +56,7 @@ def trajectories(
         tracks[t - start, alive] = p
         if t == stop - 1 or len(alive) == 0:
             break
-        if verdict_of(motion.flows[t]).grade == "failed":
+        if motion.verdicts[t].grade == "failed":
             warnings.warn(
                 f"The tracks end in frame {motion.plan.labels[t]}, since the motion to the next"
                 f" frame failed. Begin new ones with start={t + 1} or later.",

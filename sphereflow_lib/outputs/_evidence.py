@@ -6,15 +6,22 @@ from matplotlib.figure import Figure
 from .. import viz
 from ..frames import Frames
 from ..motion import Motion
+from ._film import band_edges, brightest
 
 GRADE_COLOURS = {"sound": "#007a5a", "doubtful": "#b36b00", "failed": "#c2350a", "unjudged": "#666"}
-_RAY_SAMPLES, _PIXELS = 9, 300
-_BLUR = 0.17  # nucleus widths, for a preset that has no blur of its own
+_PIXELS = 260
+
+
+def sheet(height: float, top: float = 0.3, gap: float = 0.22) -> Figure:
+    """A figure of the page's width with margins set in inches, which is quicker than finding them."""
+    figure = Figure(figsize=(8, height), layout="none")
+    figure.subplots_adjust(0.08, 0.48 / height, 0.98, 1 - top / height, wspace=gap, hspace=0.22)
+    return figure
 
 
 def quality(motion: Motion) -> Figure:
     """Two measures of the match in each pair, on a ground that is coloured where there is doubt."""
-    figure, labels = Figure(figsize=(8, 2.6)), np.array(motion.plan.labels)
+    figure, labels = sheet(2.6, top=0.35), np.array(motion.plan.labels)
     ax, middles = figure.subplots(), (labels[:-1] + labels[1:]) / 2
     ax.plot(middles, [v.matched for v in motion.verdicts], "o-", label="share of nuclei matched")
     ax.plot(
@@ -37,7 +44,7 @@ def quality(motion: Motion) -> Figure:
 
 def detections(motion: Motion, frames: Frames, t: int) -> Figure:
     """Both raw frames of a pair from above, with their cell centres."""
-    figure = Figure(figsize=(8, 4))
+    figure = sheet(4)
     for n, ax in enumerate(figure.subplots(1, 2), t):
         viz.plot_volume(frames[n], motion.plan.voxel_size, ax, label=None)
         ax.set_autoscale_on(False)
@@ -53,20 +60,15 @@ def overlays(motion: Motion, frames: Frames, t: int) -> Figure:
         motion.settings,
         {"": 90} if motion.cap.angle <= 2 else {", top": 90, ", bottom": -90},
     )
-    first, second = (frames.flattened(n, settings, settings.blur or _BLUR) for n in (t, t + 1))
-    figure = Figure(figsize=(8, 4 * len(sides)))
+    first, second = (frames.flattened(n, settings) for n in (t, t + 1))
+    figure = sheet(4 * len(sides))
     for row, (side, elevation) in zip(
         figure.subplots(len(sides), 2, squeeze=False), sides.items(), strict=True
     ):
         view = viz.View.of(motion, t, elevation=elevation, pixels=_PIXELS)
-        reach = settings.half_width * (view.points - motion.origin)
-        edges = np.array([view.points - reach, view.points + reach])
+        edges = band_edges(motion, view)
         moved = edges + np.array([motion.velocity(t, edge) for edge in edges])
-        shares = np.linspace(0, 1, _RAY_SAMPLES)
-        own, *others = (
-            np.max([frame.sample(inner + share * (outer - inner))[0] for share in shares], axis=0)
-            for frame, (inner, outer) in [(first, edges), (second, edges), (second, moved)]
-        )
+        own, others = brightest(first, edges), [brightest(second, edges), brightest(second, moved)]
         for ax, other, title in zip(row, others, ["as recorded", "after warping"], strict=True):
             colours = np.nan_to_num(view.to_image(np.column_stack([own, other, own])), nan=0.9)
             ax.imshow(colours.clip(0, 1), extent=view.extent, origin="lower")

@@ -17,6 +17,7 @@ from ..motion import Motion
 
 __all__ = ["write_tracks", "write_velocities", "write_verdicts", "write_vtk"]
 
+_FINEST_EDGE = 0.015  # radians; edges are longer where four of them still span a nucleus
 _GRADES = {"unjudged": -1, "sound": 0, "doubtful": 1, "failed": 2}  # the tables hold only numbers
 
 
@@ -106,7 +107,11 @@ def write_vtk(motion: Motion, folder: str | os.PathLike[str], recording: Any = N
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     frames = None if recording is None else Frames.of(recording, motion.plan.voxel_size)
-    mesh, steps = Mesh.with_spacing(0.015, motion.cap), []
+    size, radius = (
+        motion.settings.nucleus_size or (0,),
+        np.median(motion.surfaces[0].radius(motion.cap.axis)),
+    )
+    mesh, steps = Mesh.with_spacing(max(_FINEST_EDGE, min(size) / 4 / radius), motion.cap), []
     for t in range(len(motion)):
         points = motion.positions(t, mesh.vertices)
         values = {"velocity": motion.velocity(t, points)}

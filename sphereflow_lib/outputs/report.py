@@ -3,11 +3,13 @@
 import base64
 import io
 import os
+from concurrent.futures import ThreadPoolExecutor
 from html import escape
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .. import viz
@@ -17,10 +19,11 @@ from ..io._safely import atomically
 from ..motion import Motion
 from ..robust import radial_misfits
 from . import _evidence
+from ._evidence import sheet
+from ._film import flow_film
 
 __all__ = ["write_report"]
 
-_MOST_PAIRS = 24
 _STYLE = """body{font:16px/1.5 system-ui,sans-serif;max-width:56rem;margin:2rem auto;padding:0 1rem;
 color:#222;background:#fff;overflow-wrap:anywhere}img{max-width:100%}
 pre{background:#f4f4f4;padding:1rem;overflow-x:auto;font-size:.85rem}
@@ -33,13 +36,16 @@ def write_report(motion: Motion, recording: Any, path: str | os.PathLike[str]) -
     plan, recording = motion.plan, Frames.of(recording, motion.plan.voxel_size)
     voxel = " × ".join(f"{size:.4g}" for size in plan.voxel_size)
     interval = f"{plan.frame_interval:.5g} s apart" if plan.frame_interval else "interval unknown"
-    with mpl.rc_context():
+    speeds = np.array([_speed_quantiles(motion, t) for t in range(len(motion))])
+    # The film needs no matplotlib, so a second core can make it meanwhile.
+    with mpl.rc_context(), ThreadPoolExecutor(1) as beside:
+        radius = float(np.nanmedian([*speeds[:, 2], 1e-9]))
+        flow = beside.submit(flow_film, motion, Frames(recording.recording), radius)
         viz.use_style()
+        mpl.rcParams["figure.constrained_layout.use"] = False
         evidence = _evidence_of(motion, recording)
-        speeds = np.array([_speed_quantiles(motion, t) for t in range(len(motion))])
         fit = _picture(_fit(motion), "The surface's radius, and the cells' distances from it")
         band = _picture(_band(motion, recording), "Sections of the volume with the band")
-        flow = _flow(motion, recording, float(np.nanmedian([*speeds[:, 2], 1e-9])))
         history = _picture(_history(motion, speeds), "The cells' speed and number in each frame")
     page = f"""<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -52,8 +58,7 @@ def write_report(motion: Motion, recording: Any, path: str | os.PathLike[str]) -
 <h2>The fit</h2><p>The cells should lie between the band's edges, in one narrow peak about zero.
 Two peaks mean two layers.</p>{fit}
 <h2>The band</h2><p>The nuclei should lie between the green and the red curve.</p>{band}
-<h2>The flow through time</h2><p>A cell moves from the centre of the disk towards its colour.
-The rim is the speed R, which is the same for all frames.</p>{flow}{history}
+<h2>The flow through time</h2>{flow.result()}{history}
 <h2>Settings</h2><pre>{escape(motion.settings.describe())}</pre></html>"""
     with atomically(path, "w") as file:
         file.write(page.encode(errors="replace").decode())  # a file name need not be valid text
@@ -92,20 +97,17 @@ flow takes it to. Both curves should stay near 1.</p>"""
     html += f"""<h2>The cells</h2><p>Frames {labels[t]} and {labels[t + 1]} are the pair that
 matches least. Each nucleus should have one red dot, and nothing else should.</p>"""
     html += _picture(_evidence.detections(motion, frames, t), "The raw frames with their cells")
-    if motion.settings.nucleus_size is not None:  # a paper's result of format 1 has none
-        html += f"""<h2>The match</h2><p>Frame {labels[t]} is magenta and frame {labels[t + 1]} is
+    html += f"""<h2>The match</h2><p>Frame {labels[t]} is magenta and frame {labels[t + 1]} is
 green. Warping undoes the estimated motion. Where that is right, the nuclei turn white; where it is
 wrong, magenta and green remain.</p>"""
-        html += _picture(
-            _evidence.overlays(motion, frames, t), "Both frames, before and after warping"
-        )
+    html += _picture(_evidence.overlays(motion, frames, t), "Both frames, before and after warping")
     return html
 
 
 def _fit(motion: Motion) -> Figure:
-    figure, t = Figure(figsize=(8, 3.4)), len(motion) // 2
+    figure, t = sheet(3.4, gap=0.5), len(motion) // 2
     left, right = figure.subplots(1, 2)
-    view, cells = viz.View.of(motion, t), motion.centres[t]
+    view, cells = viz.View.of(motion, t, pixels=250), motion.centres[t]
     view.show(view.surface.radius(view.directions), left, label="radius (µm)")
     left.plot(*view.project(cells[view.visible(cells)]).T, "k.", markersize=2)
     left.set_title(f"frame {motion.plan.labels[t]}, with its cells")
@@ -120,35 +122,18 @@ def _fit(motion: Motion) -> Figure:
 
 
 def _band(motion: Motion, recording: Any) -> Figure:
-    figure = Figure(figsize=(8, 3))
+    figure = sheet(3)
     for ax, t in zip(figure.subplots(1, 2), (0, len(motion)), strict=True):
         cells = motion.centres[t]
         height = (motion.plan.shape[2] - 1) * motion.plan.voxel_size[1]
         y = float(np.clip(np.median(cells[:, 1]) if len(cells) else height / 2, 0, height))
         where = (motion.plan.voxel_size, motion.origin, motion.surfaces[t], ax)
         width = motion.settings.half_width
-        viz.plot_section(recording[t], *where, half_width=width, y=y, thickness=height / 16)
+        viz.plot_section(
+            recording[t], *where, half_width=width, label=None, y=y, thickness=height / 16
+        )
         ax.set_title(f"frame {motion.plan.labels[t]}, y = {y:.0f} µm")
     return figure
-
-
-def _flow(motion: Motion, recording: Any, radius: float) -> str:
-    def draw(t: int) -> Figure:
-        sides = {"top": 90, "bottom": -90} if motion.cap.angle > 2 else {"top": 90, "oblique": 45}
-        figure = Figure(figsize=(8, 3.9))
-        for ax, (side, elevation) in zip(figure.subplots(1, 2), sides.items(), strict=True):
-            viz.plot_motion(
-                motion, t, recording, ax, radius=radius, elevation=elevation, pixels=380
-            )
-            ax.set_title(f"frame {motion.plan.labels[t]} to {motion.plan.labels[t + 1]}, {side}")
-        return figure
-
-    alt = "The cells, coloured by their velocity"
-    if len(motion) == 1:
-        return _picture(draw(0), alt)
-    pairs = np.unique(np.linspace(0, len(motion) - 1, _MOST_PAIRS).round().astype(int)).tolist()
-    slider = viz.Slider("frame", {str(motion.plan.labels[t]): t for t in pairs})
-    return viz.Explorer(draw, alt=alt, t=slider).html()
 
 
 def _speed_quantiles(motion: Motion, t: int) -> np.ndarray:
@@ -157,7 +142,7 @@ def _speed_quantiles(motion: Motion, t: int) -> np.ndarray:
 
 
 def _history(motion: Motion, speeds: np.ndarray) -> Figure:
-    figure, labels = Figure(figsize=(8, 2.6)), motion.plan.labels
+    figure, labels = sheet(2.6, top=0.35), motion.plan.labels
     left, right = figure.subplots(1, 2, sharex=True)
     left.vlines(labels[:-1], speeds[:, 0], speeds[:, 2], alpha=0.3, label="5% to 95% of cells")
     left.plot(labels[:-1], speeds[:, 1], ".-", label="median")
@@ -171,6 +156,6 @@ def _history(motion: Motion, speeds: np.ndarray) -> Figure:
 
 def _picture(figure: Figure, alt: str) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
+    FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
     data = base64.b64encode(buffer.getvalue()).decode()
     return f'<img alt="{alt}" src="data:image/png;base64,{data}">'

@@ -20,7 +20,7 @@ def test_a_motion_comes_back_whole(tmp_path, preset):
         motion = sf.estimate_motion(EMBRYO, "mass", preset, centres=centres, **COARSE[preset])
     motion.save(tmp_path / "any name.result")
     loaded = sf.load_motion(str(tmp_path / "any name.result"))
-    assert loaded.settings == motion.settings
+    assert (loaded.settings, loaded.verdicts) == (motion.settings, motion.verdicts)
     for name in ("name", "shape", "voxel_size", "frame_interval", "labels", "warnings"):
         assert getattr(loaded.plan, name) == getattr(motion.plan, name)
     assert [len(cells) for cells in loaded.centres] == [len(centres[0]), 0, len(centres[2])]
@@ -33,12 +33,30 @@ def test_a_motion_comes_back_whole(tmp_path, preset):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"), json.loads((SAVED / "velocities.json").read_text()).items()
+    ("name", "expected"),
+    [row for path in sorted(SAVED.glob("*.json")) for row in json.loads(path.read_text()).items()],
 )
 def test_results_of_every_released_format_still_open(name, expected):
     motion = sf.load_motion(SAVED / name)
     np.testing.assert_allclose(motion.velocity(0, [[150, 200, 60], [250, 150, 70]]), expected, 1e-9)
     assert (motion.plan.voxel_size, motion.plan.frame_interval) == ((7, 2.4, 2.4), 120)
+
+
+@pytest.mark.parametrize("name", ["version1-paper.npz", "version1-refined.npz", "version1-run"])
+def test_the_first_format_has_no_verdict_and_can_be_saved_again(tmp_path, name):
+    motion = sf.load_motion(SAVED / name)
+    motion.save(tmp_path / "again")
+    again = sf.load_motion(tmp_path / "again")
+    assert {verdict.grade for verdict in again.verdicts} == {"unjudged"}
+    np.testing.assert_array_equal(
+        again.velocity(0, [150, 200, 60]), motion.velocity(0, [150, 200, 60])
+    )
+
+
+def test_the_second_format_keeps_its_verdicts_and_its_turn():
+    motion = sf.load_motion(SAVED / "version2-refined.npz")
+    assert [verdict.grade for verdict in motion.verdicts] == ["sound", "failed"]
+    assert motion.flows[0].rotation.shape == (3, 3)
 
 
 def test_a_function_as_s_is_recorded_as_one(tmp_path):

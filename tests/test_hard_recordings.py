@@ -1,0 +1,86 @@
+"""The refined method is right, with no settings and no warning, on each kind of hard recording."""
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+
+import sphereflow_lib as sf
+from sphereflow_lib import analysis
+from sphereflow_lib.synthetic import Embryo, Microscope
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+SMALL = {"radius": 120, "cells": 70, "smear": 1.5, "voxel_size": (5, 2.8, 2.8)}
+KINDS = {
+    "sparse": {"cells": 15},
+    "close-packed": {"cells": 130, "smear": 1.0},
+    "3 voxels wide": {"voxel_size": (8, 5.5, 5.5), "noise": 0.3},
+    "40 voxels wide": {"radius": 60, "cells": 22, "voxel_size": (3, 0.42, 0.42), "noise": 0.3},
+    "closed sphere": {"closed": True, "cells": 250},
+    "long egg": {"closed": True, "radius": 80, "cells": 250, "length": 2.5},
+    "haze and yolk": {"microscope": Microscope(haze=1, yolk=0.7)},
+    "fading with depth": {"microscope": Microscope(600, haze=0.3, fading=0.9)},
+    "fading across": {"microscope": Microscope(haze=0.3, vignetting=0.8)},
+    "stripes": {"microscope": Microscope(haze=1, stripes=0.2)},
+    "hot pixels": {"microscope": Microscope(hot_pixels=0.003)},
+    "few photons": {"microscope": Microscope(15)},
+    "zero padding": {"microscope": Microscope(haze=0.5, padding=20)},
+    "bleaching and flicker": {"microscope": Microscope(haze=0.5, bleaching=0.4, flicker=0.2)},
+    "a shift": {"drift": (70, -45, 15)},
+    "a turn": {"turn": (4, -6, 25)},
+    "a turning egg": {"closed": True, "radius": 80, "cells": 200, "length": 2, "turn": (0, 30, 5)},
+}
+
+
+def mean_error(motion, embryo):
+    estimate = motion.velocity(0, embryo.centres(0))
+    return np.linalg.norm(estimate - embryo.displacements(0), axis=1).mean()
+
+
+@pytest.mark.parametrize("law", ["brightness", "mass"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_error_is_under_a_twentieth_of_a_nucleus(kind, law):
+    embryo = Embryo(law=law, frames=2, seed=21, **SMALL | KINDS[kind])
+    motion = sf.estimate_motion(embryo, law)
+    assert motion.verdicts[0].grade == "sound"
+    assert mean_error(motion, embryo) < 16.7 / 20
+    np.testing.assert_allclose(motion.settings.nucleus_size[1:], 16.7, rtol=0.3)
+
+
+def test_a_given_nucleus_size_is_used_for_everything_that_follows():
+    embryo = Embryo(frames=2, seed=21, **SMALL | KINDS["haze and yolk"])
+    motion = sf.estimate_motion(embryo, nucleus_size=(24, 16, 16))
+    assert (motion.settings.nucleus_size, motion.settings.spacing) == ((24, 16, 16), 8)
+    assert mean_error(motion, embryo) < 0.8
+
+
+def test_tracks_keep_their_nuclei_through_a_hundred_bleaching_drifting_frames():
+    microscope = Microscope(400, haze=0.3, bleaching=0.02, flicker=0.1)
+    shape = {"radius": 90, "cells": 35, "smear": 1.3, "voxel_size": (5.5, 4, 4)}
+    embryo = Embryo(frames=100, speed=0.6, drift=(0.5, -0.3, 0.1), microscope=microscope, **shape)
+    tracks = analysis.trajectories(sf.estimate_motion(embryo), embryo.centres(0))
+    mothers = np.vstack([embryo.divisions(t) for t in range(0, 99, 10)])
+    divided = [
+        np.flatnonzero((embryo.centres(10 * n) == m).all(1))[0] for n, m in enumerate(mothers)
+    ]
+    whole = np.setdiff1d(np.arange(tracks.shape[1]), divided)
+    assert np.mean(cKDTree(embryo.centres(99)).query(tracks[-1, whole])[1] == whole) >= 0.95
+
+
+def test_the_rigid_part_is_offered_and_can_be_left_out():
+    still = Embryo(frames=4, seed=2, **SMALL)
+    moving = Embryo(frames=4, seed=2, drift=(30, 10, 0), turn=(0, 0, 12), **SMALL)
+    calm, motion = sf.estimate_motion(still), sf.estimate_motion(moving)
+    turns = [analysis.rigid_motion(m, 0).turn for m in (motion, calm)]
+    np.testing.assert_allclose(turns[0] - turns[1], (0, 0, 12), atol=0.5)
+
+    # Without its rigid part, the moving embryo does what the still one does.
+    pairs = [(motion, moving), (calm, still)]
+    tracks = [analysis.trajectories(m, e.centres(0), rigid=False) - e.origin for m, e in pairs]
+    assert np.median(np.linalg.norm(tracks[0][-1] - tracks[1][-1], axis=1)) < 1
+    rates = [analysis.kinematics(m, 0, e.centres(0), rigid=False, scale=40) for m, e in pairs]
+    assert np.median(abs(rates[0].speed - rates[1].speed)) < 0.2
+    with_turn = analysis.kinematics(motion, 0, moving.centres(0), scale=40).curl
+    assert np.median(abs(rates[0].curl - rates[1].curl)) < 0.05 * np.median(abs(with_turn))
+    parts = [analysis.helmholtz(motion, 0, rigid=r, vertices=500).rotational for r in (False, True)]
+    assert np.linalg.norm(parts[0]) < 0.2 * np.linalg.norm(parts[1])
