@@ -24,7 +24,7 @@ _SLOW = 60  # seconds; a peer slower than this is spared the two pairs that end 
 
 @dataclass
 class Row:
-    """One method's flow for each pair, its time on the first, and the settings that tuning chose."""
+    """One method's flow for each pair, its time on the first, and its tuned settings."""
 
     flows: dict[str, Flow] = field(default_factory=dict)
     time: float = 0.0
@@ -126,7 +126,7 @@ def main() -> None:
             [
                 name,
                 *(
-                    "" if e is None else difference(e, o)
+                    "" if e is None or o is None else difference(e, o)
                     for e, o in zip(errors[name], errors[OURS], strict=True)
                 ),
             ]

@@ -1,4 +1,4 @@
-"""General optical flow, to compare with: each peer with its defaults, and the settings to tune over.
+"""General optical flow: each peer with its defaults, and the settings to tune it over.
 
 A peer takes a `Pair` and returns its flow, a function from points (n, 3) to displacements in µm.
 """
@@ -62,7 +62,7 @@ def on_top_view(
 
 
 def at_each_nucleus(pair: Pair, window: float, blur: float) -> Flow:
-    """Lucas–Kanade in a Gaussian window at each point, with no surface. Both are in nucleus widths."""
+    """Lucas–Kanade in a Gaussian window at each point. `window` and `blur` are in widths."""
     size = _nucleus_size(pair)
     rungs = [_flattened(pair, size, b) for b in (2.5 * blur, blur)]
     lattice = np.indices((11, 11, 11)).reshape(3, -1).T / 2.5 - 2

@@ -59,8 +59,8 @@ def _level_rows(values: Floats, width: Array) -> None:
     blocks = np.add.reduceat(values[..., : starts[-1] + length], starts, axis=2) / np.float32(
         length
     )
-    blocks = np.ascontiguousarray(blocks)
-    around = filters.blur(blocks.copy(), (0, _ACROSS * width[1], 0))
+    blocks = np.ascontiguousarray(blocks, np.float32)
+    around = filters.blur(blocks.astype(np.float32), (0, _ACROSS * width[1], 0))
     lit = around >= np.median(around)
     depth = 2 * int(_DEPTH * width[0] / 2) + 1
 

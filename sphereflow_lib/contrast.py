@@ -33,6 +33,7 @@ _OWN_VARIANCE = 1 / 3  # voxels²: the blur that binning and the interpolating s
 _GROUND_BLUR = 0.55  # wide enough to spare a nucleus, and narrow enough to follow the yolk's edge
 _ENVELOPE_BLUR = 4.0  # holds a dozen or more nuclei
 _BORDER = 0.2  # so near the edge of what was recorded, the blur has made up a part of F
+_BORDER_NOISE = 2.5  # and there it has averaged less of the noise away
 _SAME_NUCLEUS = 0.5  # two peaks closer than this are on one nucleus
 _BESIDE, _BEARINGS = 0.45, np.radians(np.arange(0, 360, 22.5))  # where a nucleus has faded
 _RIDGE = 0.25  # of a peak's height: a nucleus falls by more there, even if twice as long as wide
@@ -84,7 +85,7 @@ class Flattened:
     @property
     def values(self) -> Floats:
         """F, as a (Z, Y, X) array."""
-        return self._counts / np.float32(_COUNTS)
+        return np.divide(self._counts, _COUNTS, dtype=np.float32)
 
     def cells(self, threshold: float) -> Array:
         """The peaks (n, 3) that are this high, and not on a ridge such as the yolk's edge."""
@@ -149,12 +150,17 @@ def flatten(
     filters.fill_rows(values, spans, True)
 
     # Where there is no noise, rounding errors must not become peaks.
-    peaks, heights = filters.peaks(
+    peaks, raw_heights = filters.peaks(
         values, max(_CLEAR_OF_NOISE * noise, 1e-4 * values[:, ::3].max())
     )
-    peaks, heights = _one_for_each_nucleus(peaks, heights, width)
+    peaks, heights = _one_for_each_nucleus(peaks, raw_heights, width)
     fall = _least_fall(values, peaks, width)
-    nuclei = fall > np.maximum(_RIDGE * heights, _CLEAR_FALL * noise)
+    spans = _narrowed(spans, np.maximum(np.round(_BORDER * width), 1).astype(int))
+    z, y, x = np.round(peaks).astype(int).clip(0, np.array(values.shape) - 1).T
+    at_border = (x < spans[z, y, 0]) | (x >= spans[z, y, 1])
+    nuclei = fall > np.maximum(
+        _RIDGE * heights, _CLEAR_FALL * noise * np.where(at_border, _BORDER_NOISE, 1)
+    )
     bright = (
         _bright_nucleus(heights[nuclei]) if nuclei.any() else max(heights.max(initial=noise), 1e-20)
     )
@@ -168,7 +174,7 @@ def flatten(
     corner = (spacing - voxel) / 2
     return Flattened(
         filters.quantise(values, gain, cell, _BRIGHTEST * _COUNTS),
-        _narrowed(spans, np.round(_BORDER * width).astype(int)),
+        spans,
         corner[::-1],
         spacing[::-1],
         (corner + peaks * spacing)[:, ::-1],
@@ -255,7 +261,7 @@ def _one_for_each_nucleus(peaks: Array, heights: Floats, width: Array) -> tuple[
 
 
 def _least_fall(values: Floats, peaks: Array, width: Array) -> Array:
-    """How far the values fall beside each peak, along the line in its slice where they fall least."""
+    """How far the values fall beside each peak, along the line in its slice of least fall."""
     ring = _BESIDE * width * np.column_stack([0 * _BEARINGS, np.sin(_BEARINGS), np.cos(_BEARINGS)])
     around = peaks[:, None] + np.vstack([np.zeros(3), ring])
     around[..., 0] = around[..., 0].round()

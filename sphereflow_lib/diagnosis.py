@@ -43,9 +43,9 @@ _ASTRAY = 0.4  # outside the band or the cap
 _ROUND = 0.3  # of the peaks; nuclei are nearly all round, and points on membranes seldom are
 
 _NOISE_COST = 12  # in correlation, for each unit of the noise's variance
-_ERROR_PER_NOISE = 0.45  # nucleus diagonals for a noise of 1, as measured on synthetic embryos
+_ERROR_PER_NOISE = 0.32  # nucleus diagonals for a noise of 1, as measured on synthetic embryos
 _TOLERATED = (0.25, 0.1)  # of the step, or of a nucleus's width: an error above both is wrong
-_SAFETY = 0.9  # of that, since the predicted error is itself uncertain
+_SAFETY = 0.85  # of that, since the predicted error is itself uncertain
 
 
 @dataclass(frozen=True)
@@ -263,7 +263,8 @@ def _correlations(
     """Normalised cross-correlations of the windows at `starts` and `ends`; NaN if mostly unseen."""
     a, _, seen_a = own.sample((starts[:, None] + window).reshape(-1, 3))
     b, _, seen_b = other.sample((ends[:, None] + window @ rotation.T).reshape(-1, 3))
-    a, b, seen = (values.reshape(-1, len(window)) for values in (a, b, seen_a & seen_b))
+    shape = (-1, len(window))
+    a, b, seen = a.reshape(shape), b.reshape(shape), (seen_a & seen_b).reshape(shape)
     count = np.maximum(seen.sum(axis=1, keepdims=True), 1)
     a, b = (
         (values - (values * seen).sum(axis=1, keepdims=True) / count) * seen for values in (a, b)
@@ -282,7 +283,7 @@ def _oddness(cells: Array, steps: Array, few: slice) -> Array:
 
 def _share(flags: NDArray[np.bool_]) -> float:
     """One cell is forgiven, since it may have divided."""
-    return max(np.count_nonzero(flags) - 1, 0) / max(len(flags), 1)
+    return max(int(flags.sum()) - 1, 0) / max(len(flags), 1)
 
 
 def _graded(share: float, limits: tuple[float, float]) -> str:

@@ -106,7 +106,7 @@ def estimate(plan: Plan, frames: Frames, t: int) -> JudgedField:
     evidence = gather_evidence(plan, frames, t, partial(velocity, plan, flow, t))
     verdict = judge(evidence, _REMEDY, _LEAST_CORRELATION)
     if verdict.grade == "sound" and abs(evidence.dimming - 1) > _STEADY_LIGHT:
-        cause = f"The nuclei's brightness changes by {evidence.dimming - 1:+.0%}, which reads as motion."
+        cause = f"The brightness changes by {evidence.dimming - 1:+.0%}, which reads as motion."
         verdict = replace(verdict, grade="doubtful", cause=cause, remedy=_REMEDY)
     return replace(flow, verdict=verdict)
 

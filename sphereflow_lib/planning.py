@@ -52,7 +52,8 @@ def plan_motion(
     if not any(map(len, found)):
         raise ValueError(
             "No cells were found in any frame. The images must show separate bright nuclei, not"
-            " membranes or one filled body. If they do, lower detection_threshold, or pass centres of your own."
+            " membranes or one filled body. If they do, lower detection_threshold,"
+            " or pass centres of your own."
         )
     with serial_blas():
         settings, surfaces = method.fit(found, settings)

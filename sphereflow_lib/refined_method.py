@@ -79,7 +79,7 @@ def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surfac
     few, shares = zip(*map(robust.thinned, offsets, weights), strict=True)
 
     def fitted(beta0: float, beta1: float) -> list[Surface]:
-        keywords = settings._of_surface() | {"beta0": beta0, "beta1": beta1}
+        keywords: dict[str, Any] = settings._of_surface() | {"beta0": beta0, "beta1": beta1}
         return fitting.fit_surfaces(few, **keywords, weights=shares)
 
     def worst_misfit(surfaces: list[Surface]) -> float:

@@ -17,12 +17,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from ._checks import Array
 from ._kernels import warping
 from .alignment import STILL, RigidMotion
 from .contrast import Flattened
-from .diagnosis import Verdict
+from .diagnosis import CLEAR, Verdict
 from .mesh import Mesh
 from .method import Plan
 from .sphere import Cap
@@ -35,6 +36,7 @@ _LEAST_S = 0.01  # keeps the gaps between the nuclei coupled
 _FAINT = 0.02  # in a denominator: holds dark voxels in place, and gives them no confidence
 _MISFIT_WEIGHT = 20  # confidence is one half where the residual is about a fifth of the signal
 _NOISY = 0.07  # this much noise between the frames doubles α₀: neighbours then count for more
+_MOSTLY_NUCLEI = 0.8  # of the clear peaks
 _LEAST_TURN = 3  # degrees; a smaller one strains the field no more than living tissue does
 _TOLERANCE, _MOST_ITERATIONS = 0.01, 30  # the next warp corrects a step, so it need not be exact
 
@@ -111,6 +113,19 @@ def _mesh(angle: float, cap: Cap) -> Mesh:
     return shared_mesh(Mesh.with_spacing(angle, cap))
 
 
+def _informative_voxels(frame: Flattened, size: Array, blur: float) -> Array:
+    """The lit voxels. Where much that is lit is a sheet, such as the yolk's edge, those on nuclei.
+
+    A sheet does not flow with the cells, and the mass law would forbid them to spread over it.
+    """
+    points, clear = frame._above(_DARK), frame.heights > CLEAR
+    # In strong noise, some nuclei have no clear peak, and their voxels must not be lost.
+    if frame.noise > _NOISY or frame.compact[clear].sum() >= _MOSTLY_NUCLEI * clear.sum():
+        return points
+    nuclei = cKDTree(frame.peaks[frame.compact] / size)
+    return points[np.isfinite(nuclei.query(points / size, distance_upper_bound=0.5 + blur)[0])]
+
+
 class _Rung:
     """One rung of the ladder: the lit voxels of the band at one blur, tied to one mesh."""
 
@@ -131,7 +146,7 @@ class _Rung:
         self.alpha0 = settings.alpha0 * (1 + (first.noise**2 + second.noise**2) / _NOISY**2)
         self.radii = plan.surfaces[t].radius(mesh.vertices)
 
-        points = first._above(_DARK)
+        points = _informative_voxels(first, np.array(settings.nucleus_size[::-1]), blur)
         anchored = points
         if guide is not None:
             anchored = anchors(points, *guide.sample(points)[:2], settings.nucleus_size)
@@ -142,9 +157,8 @@ class _Rung:
         height = np.sqrt(np.einsum("nc,nc->n", offsets, offsets)) - radius
         in_band = abs(height) <= settings.half_width * radius + blur * greatest
         kept = np.flatnonzero(in_band & (triangle >= 0))
-        points, self.triangle, self.hats, self.corners = (
-            array.take(kept, axis=0) for array in (points, triangle, hats, corners)
-        )
+        points, self.triangle = points.take(kept, axis=0), triangle[kept]
+        self.hats, self.corners = hats.take(kept, axis=0), corners.take(kept, axis=0)
         self.value, gradient, self.seen = first.sample(points)
         self.turned, self.gradient = turn(points), gradient @ turn.rotation.T
         self.cell = first.spacing.prod() / greatest

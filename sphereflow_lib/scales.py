@@ -180,7 +180,7 @@ def _patch(raw: NDArray, factors: NDArray, start: NDArray) -> _Patch:
 def _tiles(
     raw: NDArray, whole: _Patch | None, factors: NDArray, guides: NDArray
 ) -> Iterator[_Patch]:
-    """Tiles around the clearest guides that are in no earlier one; cut from `whole` if it exists."""
+    """Tiles around the clearest guides that are in no earlier one, from `whole` if it exists."""
     shape = raw.shape // factors
     extent, guides = np.minimum(_TILE, shape), np.vstack([guides // factors, shape // 2])
     for _ in range(_TILES):

@@ -48,7 +48,7 @@ def test_noise_is_measured_and_not_amplified_into_cells():
 def test_peaks_lie_between_voxels_in_the_recordings_coordinates():
     moved = ndimage.shift(nuclei(), (0.3, -0.4, 0.7))
     found = flatten(moved, (2, 2, 2), 2 * SIZE).cells(0.5)
-    expected = 2 * (CENTRES + [0.3, -0.4, 0.7])[:, ::-1]
+    expected = 2 * (CENTRES + np.array([0.3, -0.4, 0.7]))[:, ::-1]
     assert len(found) == len(expected)
     assert np.linalg.norm(found[:, None] - expected, axis=2).min(axis=1).max() < 0.4
 

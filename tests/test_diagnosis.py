@@ -116,7 +116,7 @@ def outside_the_method(kind):
         points = points[np.linalg.norm(points, axis=1) < 25] + [30, 55, 55]
     else:
         points = np.column_stack([RNG.normal(30, 0.5, 120), RNG.uniform(8, 100, (120, 2))])
-    return [blobs(points), blobs(points + [0, 1, 0])]
+    return [blobs(points), blobs(points + np.array([0, 1, 0]))]
 
 
 @pytest.mark.parametrize(

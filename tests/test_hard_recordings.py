@@ -19,6 +19,7 @@ KINDS = {
     "closed sphere": {"closed": True, "cells": 250},
     "long egg": {"closed": True, "radius": 80, "cells": 250, "length": 2.5},
     "haze and yolk": {"microscope": Microscope(haze=1, yolk=0.7)},
+    "a yolk as bright as the nuclei": {"cells": 40, "microscope": Microscope(1000, yolk=1)},
     "fading with depth": {"microscope": Microscope(600, haze=0.3, fading=0.9)},
     "fading across": {"microscope": Microscope(haze=0.3, vignetting=0.8)},
     "stripes": {"microscope": Microscope(haze=1, stripes=0.2)},

@@ -282,7 +282,7 @@ def _is_highest(values: Floats, front: int, back: int, z: int, y: int, x: int) -
 def _vertex(before: np.float32, top: np.float32, after: np.float32) -> float:
     """Where the parabola through three values peaks, from the middle one."""
     bend = 2.0 * top - before - after
-    return 0.5 * (after - before) / bend if bend > 0 else 0.0
+    return float(0.5 * (after - before) / bend) if bend > 0 else 0.0
 
 
 def least_curvature(values: Floats) -> Floats:

@@ -4,10 +4,15 @@ import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from .._checks import Array, as_points, require_memory, whole
 from ..motion import Motion
 from ._rigid import rigid_motion
+
+# Distances from the nearest detected centre, in nucleus widths.
+_ON_NUCLEUS = 0.18  # a centre further off may be a neighbour's, or that of two merged nuclei
+_SLACK = 0.07  # a detected centre is itself this uncertain, so a nearer track is left alone
 
 
 def trajectories(
@@ -23,6 +28,9 @@ def trajectories(
     The velocity is a displacement over a whole frame, so each step adds it once. The refined
     preset measures how cells rise and sink, and a track follows that within the band. The paper's
     does not, so there a track keeps its first height above the moving surface.
+
+    Small errors add up, and off its nucleus a track is dragged along by the neighbours. So with the
+    refined preset, a track that starts on a nucleus is kept near the middle of the detected one.
 
     Parameters
     ----------
@@ -50,6 +58,7 @@ def trajectories(
     tracks = np.full((stop - start, len(p), 3), np.nan)
     alive, x = np.arange(len(p)), motion.directions(p)
     height = np.linalg.norm(p - motion.origin, axis=1) - motion.surfaces[start].radius(x)
+    on_nucleus = _from_nearest_cell(motion, start, p)[1] < _ON_NUCLEUS
     for t in range(start, stop):
         inside = motion.cap.contains(x)
         alive, p, height = alive[inside], p[inside], height[inside]
@@ -64,6 +73,9 @@ def trajectories(
             )
             break
         p = p + motion.velocity(t, p)
+        offset, widths = _from_nearest_cell(motion, t + 1, p)
+        strayed = on_nucleus[alive] & (widths > _SLACK) & (widths < _ON_NUCLEUS)
+        p[strayed] -= offset[strayed] * (1 - _SLACK / widths[strayed, None])
         x = motion.directions(p)
         radius = motion.surfaces[t + 1].radius(x)
         if motion.settings.preset == "paper":
@@ -80,3 +92,12 @@ def trajectories(
             back = back[0] + earlier @ (back[1:] - back[0])
             tracks[t + 1 - start] = back[0] + tracks[t + 1 - start] @ (back[1:] - back[0])
     return tracks
+
+
+def _from_nearest_cell(motion: Motion, t: int, points: Array) -> tuple[Array, Array]:
+    """Each point's offset from the nearest centre of frame t, in µm, and its length in widths."""
+    cells, size = motion.centres[t], motion.settings.nucleus_size
+    if motion.settings.preset == "paper" or size is None or len(cells) == 0:
+        return np.zeros_like(points), np.full(len(points), np.inf)
+    widths, nearest = cKDTree(cells / size[::-1]).query(points / size[::-1])
+    return points - cells[nearest], widths

@@ -13,8 +13,8 @@ _PIXELS = 260
 
 
 def sheet(height: float, top: float = 0.3, gap: float = 0.22) -> Figure:
-    """A figure of the page's width with margins set in inches, which is quicker than finding them."""
-    figure = Figure(figsize=(8, height), layout="none")
+    """A figure of the page's width. Margins are set in inches, which is quicker than a search."""
+    figure = Figure(figsize=(8, height))
     figure.subplots_adjust(0.08, 0.48 / height, 0.98, 1 - top / height, wspace=gap, hspace=0.22)
     return figure
 

@@ -1,4 +1,4 @@
-"""The report's film of the flow. Its frames are arrays, since a plotted figure costs ten times as much."""
+"""The report's film of the flow. Its frames are arrays, which cost far less than plots."""
 
 import io
 
@@ -35,8 +35,8 @@ def flow_film(motion: Motion, frames: Frames, radius: float) -> str:
     width = np.ptp(viz.View.of(motion, 0, pixels=8).extent[:2])
     film = views.static([slider], encoded, encoded[0], alt, pixels.shape[1::-1])
     return (
-        f"<p>The {' and the '.join(sides)} view; the specimen is about {width:.0f} µm across. A cell"
-        " moves from the centre of the disk towards its own colour there. The disk's rim is"
+        f"<p>The {' and the '.join(sides)} view; the specimen is about {width:.0f} µm across."
+        " A cell moves from the centre of the disk towards its own colour there. The disk's rim is"
         f" {radius:.3g} µm a frame, in all frames.</p>"
         f'<div style="max-width:{1.5 * pixels.shape[1]:.0f}px">{film}</div>'
     )

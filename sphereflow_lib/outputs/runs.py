@@ -133,7 +133,7 @@ def _identity(
         total = hashlib.sha256()
         for array in arrays:
             total.update(f"{array.dtype.str}{array.shape}".encode())
-            total.update(np.ascontiguousarray(array))
+            total.update(np.ascontiguousarray(array).data)
         return total.hexdigest()
 
     recording = frames.recording

@@ -36,7 +36,7 @@ def test_hot_pixels_and_hot_columns_are_lowered_and_nothing_else():
 def test_peaks_are_scipys_local_maxima():
     smooth = ndimage.gaussian_filter(NOISE, 1.5)
     highest = (smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > 0.53)
-    expected = np.argwhere(highest[:, 1:-1, 1:-1]) + [0, 1, 1]
+    expected = np.argwhere(highest[:, 1:-1, 1:-1]) + np.array([0, 1, 1])
     assert len(expected) > 50
     np.testing.assert_allclose(filters.peaks(smooth, 0.53)[0], expected, atol=0.5001)
 
