@@ -15,8 +15,8 @@ from sphereflow_lib.synthetic import Embryo, Microscope
 from .measuring import print_table
 from .random_recordings import NUCLEUS_WIDTH, draw
 
-# Seeds below 6000 were in view while the constants were chosen. After any change, take new ones.
-SEEDS = range(6000, 6300)
+# Seeds below 7000 were in view while the constants were chosen. After any change, take new ones.
+SEEDS = range(7000, 7300)
 OUTCOMES = ["right, no warning", "right, warned", "wrong, warned or refused", "wrong, no warning"]
 
 

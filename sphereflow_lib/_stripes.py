@@ -16,9 +16,11 @@ _FEWEST_NUCLEI = 8  # across the field; in a narrower one, a row's median is not
 _HARMLESS = 0.01  # of the volume's contrast: fainter streaks move no nucleus
 _EXPLAINED = (0.8, 1.0)  # shares of the unevenness left: surely stripes, and surely not
 _NEARLY_AS_GOOD = 1.03
-_LOPSIDED = 0.15  # true stripes have a median γ near zero
+_LOPSIDED = (0.15, 0.4)  # true stripes have a median γ near zero
 _FAINT = 1e-4  # of the brightest light: less is rounding, not a stripe
-_UNEVEN = 1.3  # how much more the ground must bend across the stripes than along them
+# Each test below is a range over which the correction sets in. With a sharp limit, it could be
+# made in one frame and not in the next, which is worse than never.
+_UNEVEN = (1.0, 1.3)  # how much more the ground must bend across the stripes than along them
 _BLOCK, _ACROSS, _DEPTH = 1.5, 1.5, 2.5  # nucleus widths: pooled along x, compared in y, and in z
 _OFFSETS = (0, 0.6, 0.8, 0.92, 0.98)  # to try for the camera's, as shares of the darkest ground
 _SAMPLES = np.random.default_rng(0).random((3, 2000))
@@ -33,10 +35,12 @@ def remove_stripes(values: Floats, width: Array) -> None:
         _streakiness(values, width),
         _streakiness(sideways, turned),
     )
-    if in_rows > _UNEVEN * in_columns + _HARMLESS * contrast:
-        _level_rows(values, width)
-    elif in_columns > _UNEVEN * in_rows + _HARMLESS * contrast:
-        _level_rows(sideways, turned)
+    if in_columns > in_rows:
+        values, width = sideways, turned
+    across, along = max(in_rows, in_columns), min(in_rows, in_columns)
+    strength = np.interp(across / (along + _HARMLESS * contrast + 1e-30), _UNEVEN, (0, 1))
+    if strength > 0:
+        _level_rows(values, width, float(strength))
 
 
 def _streakiness(values: Floats, width: Array) -> tuple[float, float]:
@@ -53,7 +57,7 @@ def _streakiness(values: Floats, width: Array) -> tuple[float, float]:
     return float(np.median(bends)), float(np.ptp(row))
 
 
-def _level_rows(values: Floats, width: Array) -> None:
+def _level_rows(values: Floats, width: Array, strength: float) -> None:
     length = max(int(_BLOCK * width[2]), 1)
     starts = np.arange(0, values.shape[2] - length + 1, length)
     blocks = np.add.reduceat(values[..., : starts[-1] + length], starts, axis=2) / np.float32(
@@ -82,10 +86,12 @@ def _level_rows(values: Floats, width: Array) -> None:
     # Even haze cannot tell the offset from the light, and too high an offset would overcorrect.
     least = min(fit[0] for fit in fits)
     left, offset, gain = next(fit for fit in fits if fit[0] <= _NEARLY_AS_GOOD * least)
-    # The correction sets in by degrees, or it might be made in one frame and not in the next.
-    strength = np.interp(left / (np.median(abs(blocks - around)[lit]) + 1e-30), _EXPLAINED, (1, 0))
+    unexplained = left / (np.median(abs(blocks - around)[lit]) + 1e-30)
     # Without haze, the rows between the nuclei would all pass for shadows.
-    if abs(np.median(gain[lit.any(axis=2)])) < _LOPSIDED:
-        values -= offset
-        values /= 1 + np.float32(strength) * gain.clip(-0.7)[..., None]
-        values += offset
+    lopsided = abs(np.median(gain[lit.any(axis=2)]))
+    strength *= float(
+        np.interp(unexplained, _EXPLAINED, (1, 0)) * np.interp(lopsided, _LOPSIDED, (1, 0))
+    )
+    values -= offset
+    values /= 1 + np.float32(strength) * gain.clip(-0.7)[..., None]
+    values += offset
