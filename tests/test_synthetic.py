@@ -4,7 +4,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 from shapes import unit
 
-from sphereflow_lib.synthetic import Embryo
+from sphereflow_lib.synthetic import Embryo, Microscope
 
 
 def test_a_seed_fixes_every_frame_in_any_order():
@@ -69,3 +69,24 @@ def test_bad_arguments():
         Embryo("huge")
     with pytest.raises(IndexError):
         Embryo()[3]
+
+
+def test_a_long_drifting_turning_embryo_keeps_its_nuclei_on_its_surface():
+    embryo = Embryo(closed=True, length=2, drift=(15, 0, -5), turn=(0, 0, 10), cells=600)
+    assert len(embryo.centres(0)) == 600
+    extents = np.ptp(embryo.centres(0), axis=0)
+    np.testing.assert_allclose(extents[1] / extents[0], 2, rtol=0.12)
+    np.testing.assert_allclose(embryo.displacements(0).mean(axis=0), (15, 0, -5), atol=2.5)
+    offsets = embryo.centres(2) - embryo.origin
+    assert (np.linalg.norm(offsets, axis=1) - embryo.surface(2).radius(unit(offsets))).std() < 8
+
+
+def test_the_microscope_does_what_it_says():
+    microscope = Microscope(1000, haze=1, fading=0.5, vignetting=0.2, bleaching=0.1)
+    embryo = Embryo(microscope=microscope)
+    first, last = embryo[0] - 100.0, embryo[2] - 100.0
+    corners = [first[0, :9, 0], first[-1, :9, 0], first[0, :9, -1], last[0, :9, 0]]
+    np.testing.assert_allclose(np.mean(corners, axis=1), [1000, 500, 800, 810], rtol=0.04)
+    assert (Embryo(microscope=Microscope(padding=12))[0] == 0).sum(axis=2).min() == 12
+    with pytest.raises(ValueError, match="share"):
+        Microscope(bleaching=10)
