@@ -37,11 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # an old console cannot show µ or α
     options = _parser().parse_args(arguments)
     try:
-        note = partial(_complain, "note")
-        with (
-            warnings.catch_warnings(),
-            announcing_compilation(str if getattr(options, "quiet", 0) else note),
-        ):
+        with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
             options.command(options)
     except (ValueError, OSError, ImportError) as error:
@@ -71,6 +67,8 @@ def _run(options: argparse.Namespace) -> None:
     whole = open_recording(source, **{name: getattr(options, name) for name in _OPENING})
     recording, centres = whole[options.frames], _centres(options, whole)
     with ExitStack() as stack:
+        if not options.quiet:
+            stack.enter_context(announcing_compilation(partial(_complain, "note")))
         pool = None
         if options.workers > 1:
             context = multiprocessing.get_context("spawn")

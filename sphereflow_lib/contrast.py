@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
+from ._binning import binned, measure_noise
 from ._checks import Array, as_spacing, as_volume
 from ._kernels import filters
 from ._kernels.compiled import in_threads
@@ -44,14 +45,6 @@ _DIMMEST = 0.1  # the least envelope, as a share of the frame's bright nuclei
 _LONE_WEIGHT = 0.01  # of one bright nucleus: where there is less, the envelope is the frame's own
 _BRIGHTEST = 2.0  # times a bright nucleus; anything above, such as debris, counts as this
 _COUNTS = 2**14  # stored for a value of 1, in 16 bits
-_SOLID = 0.97  # a ground is lit if this share of the voxels between a row's ends is not zero
-_LEAST_RECORDED = 0.15  # of the volume; lit spans that fill less are nuclei on black
-_BRIGHTEST_SHARE = 0.025  # a further group, since sparse nuclei on black are the only noisy places
-_NOISE_GROUPS = 8  # by brightness
-_SCATTERED = np.random.default_rng(0).random((3, 6000))  # where the noise is sampled
-_STENCIL = (
-    np.outer([1, -2, 1], [1, -2, 1]).astype(np.float32).ravel() / 6
-)  # keeps white noise's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +128,7 @@ def flatten(
     """
     raw, voxel = as_volume(volume), as_spacing(voxel_size)[::-1]
     size = np.broadcast_to(nucleus_size, 3)
-    factors = (
-        (size / voxel / _LEAST_VOXELS).astype(int).clip(1, np.maximum(np.array(raw.shape) // 8, 1))
-    )
+    factors = _factors(size / voxel / _LEAST_VOXELS, raw.shape, 8)
     spacing = voxel * factors
     width = size / spacing  # of a nucleus, in the voxels that we work on
     values, spans = binned(raw, factors, min(contrast, filters.UNLIMITED / 4), ceiling)
@@ -149,21 +140,12 @@ def flatten(
     _subtract_ground(values, width)
     filters.fill_rows(values, spans, True)
 
-    # Where there is no noise, rounding errors must not become peaks.
-    peaks, raw_heights = filters.peaks(
-        values, max(_CLEAR_OF_NOISE * noise, 1e-4 * values[:, ::3].max())
-    )
-    peaks, heights = _one_for_each_nucleus(peaks, raw_heights, width)
-    fall = _least_fall(values, peaks, width)
     spans = _narrowed(spans, np.maximum(np.round(_BORDER * width), 1).astype(int))
-    z, y, x = np.round(peaks).astype(int).clip(0, np.array(values.shape) - 1).T
-    at_border = (x < spans[z, y, 0]) | (x >= spans[z, y, 1])
-    nuclei = fall > np.maximum(
-        _RIDGE * heights, _CLEAR_FALL * noise * np.where(at_border, _BORDER_NOISE, 1)
-    )
-    bright = (
-        _bright_nucleus(heights[nuclei]) if nuclei.any() else max(heights.max(initial=noise), 1e-20)
-    )
+    peaks, heights, nuclei = _find_nuclei(values, spans, width, noise)
+
+    bright = max(heights.max(initial=noise), 1e-20)
+    if nuclei.any():
+        bright = _bright_nucleus(heights[nuclei])
     cell = np.maximum(_ENVELOPE_BLUR * np.median(size) / 2 // spacing, 1).astype(int)
     envelope = _envelope(peaks[nuclei], heights[nuclei] / bright, values.shape, cell)
     envelope = np.maximum(bright * np.maximum(envelope, _DIMMEST), _NOISE_FLOOR * noise)
@@ -185,57 +167,23 @@ def flatten(
     )
 
 
-def binned(
-    raw: NDArray, factors: NDArray, jump: float, ceiling: float = filters.UNLIMITED
-) -> tuple[Floats, NDArray[np.int32]]:
-    """Block means without hot pixels and with padding filled in, and each row's recorded span.
-
-    Exact zeros are padding only beside a ground that is lit. On a black ground they are data.
-    """
-    values = filters.block_means(raw, factors, jump, ceiling)
-    spans, lit = filters.lit_spans(values)
-    spanned = int(np.diff(spans).sum())
-    if spanned == values.size or lit < _SOLID * spanned or lit < _LEAST_RECORDED * values.size:
-        return values, np.tile(np.array([0, values.shape[2]], np.int32), (*values.shape[:2], 1))
-
-    # The voxels at the edge of the padding hold a part of it.
-    starts, stops = spans[..., 0], spans[..., 1]
-    starts = ndimage.maximum_filter(starts + (starts > 0), 3, mode="nearest")
-    stops = ndimage.minimum_filter(stops - (stops < values.shape[2]), 3, mode="nearest")
-    empty = stops <= starts
-    spans = np.stack([starts, stops], axis=-1) * ~empty[..., None]
-    filters.fill_rows(values, spans, False)
-    if empty.any() and not empty.all():
-        nearest = ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True)
-        values[empty] = values[nearest[0][empty], nearest[1][empty]]
-    return values, spans
+def _factors(wanted: Array, shape: tuple[int, ...], fewest: int) -> NDArray:
+    """Whole block sizes, at most those wanted, that leave the `fewest` blocks along each axis."""
+    return wanted.astype(int).clip(1, np.maximum(np.array(shape) // fewest, 1))
 
 
-def measure_noise(values: Floats, spans: NDArray) -> float:
-    """The noise's standard deviation where it is greatest, since photon noise grows with the light.
-
-    It comes from the second difference along both rows and columns, in which nuclei nearly cancel.
-    """
-    depth, height, width = values.shape
-    if min(height, width) < 3:
-        return 0.0
-    z, y, x = (
-        _SCATTERED[:, : 500 + values.size // 200] * [[depth], [height - 2], [width - 2]]
-    ).astype(np.intp)
-    recorded = (spans[z, y + 1, 0] <= x) & (x < spans[z, y + 1, 1] - 2)
-    corners = ((z * height + y) * width + x)[recorded]
-    if len(corners) < _NOISE_GROUPS:
-        return 0.0
-    squares = values.ravel().take(
-        np.add.outer([0, width, 2 * width], [0, 1, 2]).reshape(9, 1) + corners
-    )
-    differences = abs(_STENCIL @ squares)[np.argsort(squares.sum(axis=0))]
-    groups = [
-        *np.array_split(differences, _NOISE_GROUPS),
-        differences[-1 - int(_BRIGHTEST_SHARE * len(differences)) :],
-    ]
-    worst = max(group.mean() for group in groups)
-    return float(worst * np.sqrt(np.pi / 2))  # from a mean absolute value to a standard deviation
+def _find_nuclei(
+    values: Floats, spans: NDArray, width: Array, noise: float
+) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """The peaks (z, y, x) in voxels, their heights, and which of them are compact like nuclei."""
+    # Where there is no noise, rounding errors must not become peaks.
+    threshold = max(_CLEAR_OF_NOISE * noise, 1e-4 * values[:, ::3].max())
+    peaks, heights = _one_for_each_nucleus(*filters.peaks(values, threshold), width)
+    z, y, x = np.round(peaks).astype(int).clip(0, np.array(values.shape) - 1).T
+    at_border = (x < spans[z, y, 0]) | (x >= spans[z, y, 1])
+    by_noise = _CLEAR_FALL * noise * np.where(at_border, _BORDER_NOISE, 1)
+    fall = _least_fall(values, peaks, width)
+    return peaks, heights, fall > np.maximum(_RIDGE * heights, by_noise)
 
 
 def _narrowed(spans: NDArray[np.int32], margins: NDArray) -> NDArray[np.int32]:
@@ -249,7 +197,7 @@ def _narrowed(spans: NDArray[np.int32], margins: NDArray) -> NDArray[np.int32]:
 
 def _subtract_ground(values: Floats, width: Array) -> None:
     """The wide blur is found on blocks, which costs little, and interpolated."""
-    factors = (_GROUND_BLUR * width).astype(int).clip(1, np.maximum(np.array(values.shape) // 4, 1))
+    factors = _factors(_GROUND_BLUR * width, values.shape, 4)
     ground = filters.blur(filters.block_means(values, factors), _GROUND_BLUR * width / factors)
     filters.subtract_coarse(values, ground, factors)
 

@@ -181,7 +181,11 @@ def _findings(e: Evidence, remedy: str, least_correlation: float) -> Iterator[tu
             )
         yield "failed", cause, set_aside
         return
-    astray = max(1 - inside / count for inside, count in zip(e.in_layer, e.found, strict=True))
+    strays = [1 - inside / count for inside, count in zip(e.in_layer, e.found, strict=True)]
+    astray = max(strays)
+    if strays[poorer] < _ASTRAY < strays[1 - poorer] and e.found[poorer] < _FEWER * max(e.found):
+        cause = f"Frame {other} is full of bright spots that are not in the layer of frame {weak}."
+        yield "failed", cause, set_aside
     if astray > _ASTRAY or min(e.in_layer) < _FEWEST_CELLS:
         yield (
             "failed" if astray > 2 * _ASTRAY or min(e.in_layer) < _FEWEST_CELLS else "doubtful",

@@ -14,6 +14,7 @@ from ._kernels.compiled import serial_blas
 from .frames import Frames
 from .io.recordings import Recording
 from .method import Method, Plan
+from .robust import without_floods
 from .settings import Settings, checked_overrides
 from .sphere import cap_cubature, normalise
 from .surface import Surface
@@ -108,6 +109,7 @@ def _doubts(
             f"{len(empty)} of the frames have no cells (the first is frame {empty[0]})."
             " Their surfaces come from their neighbours, and their flow means nothing."
         )
+    centres = without_floods(centres)  # the verdict speaks for such a frame
     offsets = [points - settings.origin for points in centres]
     radii = np.concatenate([s.radius(normalise(x)) for s, x in zip(surfaces, offsets, strict=True)])
     everything = np.vstack(offsets)

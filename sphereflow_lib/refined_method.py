@@ -28,6 +28,7 @@ _DEGREES = (2, 14)  # from an ellipsoid to a narrow groove
 # β₁ for each cell. The first smooths the radius over two or three frames; the others let it jump.
 _BETA1_PER_CELL = (0.5, 0.05, 0.005, 0.0005)
 _LAG = 1.3  # how much stiffness in time may add to the worst frame's misfit
+_HARMLESS_LAG = 0.02  # and what it may always add
 _LEAST_RADIUS = 0.1  # of the cells' own, where the surface runs on beyond them
 _LEAST_CORRELATION = 0.85  # living nuclei that change shape still reach 0.95
 _REMEDY = "Record more often, so that a cell moves less than half the way to its neighbours."
@@ -63,6 +64,7 @@ def detect(frames: Frames, settings: Settings, t: int) -> Array:
 
 def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surface]]:
     """Fit the layer without its stray points, and choose a band and a cap that hold it whole."""
+    centres = robust.without_floods(centres)
     width, greatest = np.median(settings.nucleus_size), max(settings.nucleus_size)
     if settings.origin is None:
         settings = settings._choose(origin=robust.choose_origin(centres, width))
@@ -75,41 +77,11 @@ def fit(centres: list[Array], settings: Settings) -> tuple[Settings, list[Surfac
     radius = np.median(np.linalg.norm(np.vstack(layer), axis=1))
     cap = robust.occupied_cap(np.vstack(layer), _CAP_MARGIN * greatest / radius)
     settings = settings._choose(cap=cap)
-
-    few, shares = zip(*map(robust.thinned, offsets, weights), strict=True)
-
-    def fitted(beta0: float, beta1: float) -> list[Surface]:
-        keywords: dict[str, Any] = settings._of_surface() | {"beta0": beta0, "beta1": beta1}
-        return fitting.fit_surfaces(few, **keywords, weights=shares)
-
-    def worst_misfit(surfaces: list[Surface]) -> float:
-        misfits = robust.radial_misfits(layer, surfaces)
-        return max(float(np.median(abs(misfit))) for misfit in misfits if len(misfit))
-
-    beta0, beta1 = settings.beta0, settings.beta1
-    if beta0 is None:
-        beta0 = robust.cross_validate_beta0(
-            offsets, weights, settings.degree, settings.sobolev_order
-        )
-    if beta1 is None:  # the stiffest that does not make the surface lag behind a moving specimen
-        *stiffer, loosest = count * np.array(_BETA1_PER_CELL)
-        allowed = _LAG * worst_misfit(fitted(beta0, loosest)) + 0.02 * width
-        beta1 = next((b for b in stiffer if worst_misfit(fitted(beta0, b)) <= allowed), loosest)
-    surfaces, probe = (
-        fitted(beta0, beta1),
-        cap_cubature(4 * settings.degree + 8, settings.cap).points,
-    )
-    while (
-        settings.beta0 is None
-        and beta0 < count
-        and min(s.radius(probe).min() for s in surfaces) < _LEAST_RADIUS * radius
-    ):
-        beta0 *= 10
-        surfaces = fitted(beta0, beta1)
+    settings, surfaces = _fit_with_stiffness(offsets, weights, radius, settings)
 
     misfit = abs(np.concatenate(robust.radial_misfits(layer, surfaces)))
     half_width = min((np.quantile(misfit, 0.95) + _BAND_MARGIN * greatest) / radius, _WIDEST_BAND)
-    return settings._choose(beta0=beta0, beta1=beta1, half_width=half_width), surfaces
+    return settings._choose(half_width=half_width), surfaces
 
 
 def estimate(plan: Plan, frames: Frames, t: int) -> MeshField:
@@ -141,3 +113,40 @@ def velocity(plan: Plan, flow: MeshField, t: int, points: Array) -> Array:
 
 def confidence(flow: MeshField, directions: Array) -> Array:
     return flow.mesh.interpolate(flow.confidence, directions).clip(0, 1)
+
+
+def _fit_with_stiffness(
+    offsets: list[Array], weights: list[Array], radius: float, settings: Settings
+) -> tuple[Settings, list[Surface]]:
+    """Choose β₀ and β₁ where they are open, and fit the surfaces with them."""
+    layer = [points[weight > 0] for points, weight in zip(offsets, weights, strict=True)]
+    count = np.mean([len(points) for points in offsets if len(points)])
+    few, shares = zip(*map(robust.thinned, offsets, weights), strict=True)
+
+    def fitted(beta0: float, beta1: float) -> list[Surface]:
+        keywords: dict[str, Any] = settings._of_surface() | {"beta0": beta0, "beta1": beta1}
+        return fitting.fit_surfaces(few, **keywords, weights=shares)
+
+    def worst_misfit(surfaces: list[Surface]) -> float:
+        misfits = robust.radial_misfits(layer, surfaces)
+        return max(float(np.median(abs(misfit))) for misfit in misfits if len(misfit))
+
+    beta0, beta1 = settings.beta0, settings.beta1
+    if beta0 is None:
+        beta0 = robust.cross_validate_beta0(
+            offsets, weights, settings.degree, settings.sobolev_order
+        )
+    if beta1 is None:  # the stiffest that does not make the surface lag behind a moving specimen
+        *stiffer, loosest = count * np.array(_BETA1_PER_CELL)
+        allowed = _LAG * worst_misfit(fitted(beta0, loosest)) + _HARMLESS_LAG * np.median(
+            settings.nucleus_size
+        )
+        beta1 = next((b for b in stiffer if worst_misfit(fitted(beta0, b)) <= allowed), loosest)
+    surfaces = fitted(beta0, beta1)
+    probe = cap_cubature(4 * settings.degree + 8, settings.cap).points
+    while settings.beta0 is None and beta0 < count:  # stiffer, while the radius collapses
+        if min(surface.radius(probe).min() for surface in surfaces) >= _LEAST_RADIUS * radius:
+            break
+        beta0 *= 10
+        surfaces = fitted(beta0, beta1)
+    return settings._choose(beta0=beta0, beta1=beta1), surfaces

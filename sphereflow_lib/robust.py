@@ -22,6 +22,7 @@ _NEIGHBOURS = 10  # cells whose plane gives the layer's normal
 _FURTHEST = 4  # spreads of the cells: from there, every ray crosses a shallow cap steeply
 _CLEARLY_STEEPER = 0.1  # in the cosine that nine in ten of the rays exceed
 _STIFFNESSES = (1e-3, 1e-4, 1e-5, 1e-5, 1e-6, 1e-6)  # β₀ for each cell, from a sphere to a groove
+_FLOOD = 3  # times the usual number of cells; a wave of divisions only doubles it
 _CUT_OFF = 7  # median misfits: Tukey's usual 4.685 standard deviations
 _NEARLY_CLOSED = 0.85 * np.pi  # a cap this wide leaves out too little to be worth its rim
 
@@ -48,6 +49,17 @@ def trimmed_sphere(points: ArrayLike) -> tuple[Array, float]:
         kept = distance <= max(5 * np.median(distance), 0.02 * best[1])
         best = fit_sphere(x[kept] if kept.sum() >= 8 else x)
     return best
+
+
+def without_floods(centres: Sequence[Array]) -> list[Array]:
+    """The centres, with none for a frame that has far more than the frames around it.
+
+    Those are not cells, and by their number they would bend the surfaces of all frames.
+    """
+    counts = np.array([len(points) for points in centres])
+    usual = [np.median(counts[max(t - 2, 0) : t + 3]) for t in range(len(counts))]
+    flooded = [0 < around < count / _FLOOD for count, around in zip(counts, usual, strict=True)]
+    return [points[:0] if flood else points for points, flood in zip(centres, flooded, strict=True)]
 
 
 def choose_origin(centres: Sequence[Array], width: float) -> Array:

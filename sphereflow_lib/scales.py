@@ -15,10 +15,10 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._binning import binned, measure_noise
 from ._checks import Array, as_spacing, as_volume
 from ._kernels import filters
 from ._kernels.filters import Floats
-from .contrast import binned, measure_noise
 
 __all__ = ["Scales", "measure_scales"]
 

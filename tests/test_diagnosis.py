@@ -38,11 +38,13 @@ def spoiled(frames, t, volume):
     return frames
 
 
+SPOTS = ndimage.gaussian_filter(RNG.exponential(6, FRAMES[2].shape) ** 2, 2)
 BAD_FRAMES = {
     "lost slices": (FRAMES[2] * (np.arange(len(FRAMES[2])) < 15)[:, None, None], "Frame 3 lacks"),
     "another hour": (Embryo(seed=5, **SHAPE)[0], "not show the same cells"),
     "black": (0 * FRAMES[2], "Frame 3 shows 0 nuclei"),
     "noise": (RNG.poisson(20, FRAMES[2].shape).astype(np.uint8), "Frame 3 shows"),
+    "a flood of false cells": (SPOTS, "Frame 3 is full of bright spots"),
     "unreadable": (np.full(FRAMES[2].shape, np.nan, np.float32), "Frame 3 could not be read"),
 }
 

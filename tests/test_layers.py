@@ -18,7 +18,7 @@ LAYERS = [
     "paper_method refined_method",
     "refinement diagnosis",
     "method frames settings",
-    "alignment contrast _stripes mesh robust scales _paper_range",
+    "alignment contrast _binning _stripes mesh robust scales _paper_range",
     "laws assembly solving",
     "io.datasets io._fetching",
     "detection fitting projection",

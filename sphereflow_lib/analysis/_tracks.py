@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import cKDTree
 
 from .._checks import Array, as_points, require_memory, whole
@@ -12,6 +12,7 @@ from ._rigid import rigid_motion
 
 # Distances from the nearest detected centre, in nucleus widths.
 _ON_NUCLEUS = 0.18  # a centre further off may be a neighbour's, or that of two merged nuclei
+_SPLIT = 0.6  # a daughter cell is at most this far from where her mother would have been
 _SLACK = 0.07  # a detected centre is itself this uncertain, so a nearer track is left alone
 
 
@@ -30,7 +31,8 @@ def trajectories(
     does not, so there a track keeps its first height above the moving surface.
 
     Small errors add up, and off its nucleus a track is dragged along by the neighbours. So with the
-    refined preset, a track that starts on a nucleus is kept near the middle of the detected one.
+    refined preset, a track that starts on a nucleus is kept near the middle of the detected one,
+    and goes with one daughter at a division.
 
     Parameters
     ----------
@@ -58,7 +60,9 @@ def trajectories(
     tracks = np.full((stop - start, len(p), 3), np.nan)
     alive, x = np.arange(len(p)), motion.directions(p)
     height = np.linalg.norm(p - motion.origin, axis=1) - motion.surfaces[start].radius(x)
-    on_nucleus = _from_nearest_cell(motion, start, p)[1] < _ON_NUCLEUS
+    follows_nuclei = motion.settings.preset != "paper" and motion.settings.nucleus_size is not None
+    if follows_nuclei:
+        on_nucleus = _nearest(motion, motion.centres[start], p)[0] < _ON_NUCLEUS
     for t in range(start, stop):
         inside = motion.cap.contains(x)
         alive, p, height = alive[inside], p[inside], height[inside]
@@ -73,9 +77,9 @@ def trajectories(
             )
             break
         p = p + motion.velocity(t, p)
-        offset, widths = _from_nearest_cell(motion, t + 1, p)
-        strayed = on_nucleus[alive] & (widths > _SLACK) & (widths < _ON_NUCLEUS)
-        p[strayed] -= offset[strayed] * (1 - _SLACK / widths[strayed, None])
+        if follows_nuclei:
+            own = on_nucleus[alive]
+            p[own] = _recentred(motion, t, p[own])
         x = motion.directions(p)
         radius = motion.surfaces[t + 1].radius(x)
         if motion.settings.preset == "paper":
@@ -94,10 +98,24 @@ def trajectories(
     return tracks
 
 
-def _from_nearest_cell(motion: Motion, t: int, points: Array) -> tuple[Array, Array]:
-    """Each point's offset from the nearest centre of frame t, in µm, and its length in widths."""
-    cells, size = motion.centres[t], motion.settings.nucleus_size
-    if motion.settings.preset == "paper" or size is None or len(cells) == 0:
-        return np.zeros_like(points), np.full(len(points), np.inf)
-    widths, nearest = cKDTree(cells / size[::-1]).query(points / size[::-1])
-    return points - cells[nearest], widths
+def _recentred(motion: Motion, t: int, points: Array) -> Array:
+    """Points that have just arrived in frame t + 1, drawn towards the centres of their nuclei."""
+    cells = motion.centres[t + 1]
+    if len(cells) == 0:
+        return points
+    widths, nearest = _nearest(motion, cells, points)
+    expected = motion.centres[t] + motion.velocity(t, motion.centres[t])
+    first, second = _nearest(motion, expected, cells[nearest], k=2)[0].T
+    # A new centre beside one old one is a daughter, or one of two nuclei that had seemed one.
+    # Between two old ones it is two nuclei that now seem one, and their tracks must stay apart.
+    split = (first > _ON_NUCLEUS) & (first < _SPLIT) & (second > _SPLIT)
+    split &= _nearest(motion, expected, points)[0] < _ON_NUCLEUS
+    drawn = (widths > _SLACK) & (widths < np.where(split, _SPLIT, _ON_NUCLEUS))
+    kept = _SLACK / np.maximum(widths, _SLACK)[:, None]
+    return np.where(drawn[:, None], cells[nearest] + kept * (points - cells[nearest]), points)
+
+
+def _nearest(motion: Motion, cells: Array, points: Array, k: int = 1) -> tuple[Array, NDArray]:
+    """The distance, in nucleus widths, from each point to its nearest cells, and their rows."""
+    size = motion.settings.nucleus_size[::-1]
+    return cKDTree(cells / size).query(points / size, k=k)
