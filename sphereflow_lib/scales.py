@@ -29,6 +29,7 @@ _NOISE_ANSWER = 2.5  # standard deviations: what noise alone reaches at that ran
 _HIDDEN_NOISE = 1.8  # lowering the pixels' peaks hides this much of their noise from its measure
 _LEAST_EXCESS = 0.35  # the share of a blob's answer that must be its own, and not noise
 _PLACES = 10  # across the field
+_DEBRIS_CUT = 0.1  # of the brightest voxel's height
 _AGREEMENT = 0.25  # in the logarithm of a width, between two frames
 _MOST_KEPT = 8_000_000  # voxels of a binned copy
 _MOST_VOXELS = 800_000  # of one rung; a larger one is looked at in a few tiles
@@ -112,6 +113,12 @@ def _measure(raw: NDArray, voxel: Array, size: Array | None) -> list[float] | No
     wanted = 0.0 if size is None else size[1:].mean() / _WIDTH_PER_SIGMA
     rungs = list(_ladder(raw, voxel, wanted))
     best = max(rungs, key=lambda rung: rung.excess) if size is None else rungs[-1]
+    if size is None and len(best.leading) < _RANK:
+        # A few blobs that outshine all others are debris, if many more show once they are cut off.
+        ground = _background(raw)
+        cut = np.minimum(raw, raw.dtype.type(ground + _DEBRIS_CUT * (raw.max() - ground)))
+        other = max(_ladder(cut, voxel, wanted), key=lambda rung: rung.excess)
+        best = other if len(other.leading) >= _RANK and other.excess > 0 else best
     if best.excess <= 0:
         return None
     typical = best.answers[best.leading[:_RANK][-1]]

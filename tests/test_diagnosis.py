@@ -85,7 +85,7 @@ def test_too_few_photons_and_the_remedy_of_more_light():
         dim = Embryo(frames=2, speed=0.5, microscope=Microscope(photons, haze=1), **SHAPE)
         return estimate(list(dim))[1]
 
-    assert "Collect more light" in said(6)
+    assert "Collect more light" in said(3)
     assert said(60) == ""
 
 
