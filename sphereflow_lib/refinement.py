@@ -7,6 +7,7 @@ m(p) the anchor of a point p of the band, U minimises
     (1/L) ∫ r(p)² dp + α₀ ∫ s ‖∇U‖² dA + α₁ ∫ (1 − s) ‖U‖² dA + α₂ ∫ (1 − s) (div U)² dA,
 
 where r = F₁(p + U(m(p))) − F₀(p) under the brightness law. The mass law adds F div U to r.
+Under both, the multiple of F that best fits r is taken out, since each frame has its own scale.
 Gauss–Newton steps solve this on a ladder of blurs and meshes, from coarse to fine. If the specimen
 has turned, p is turned first and U is what remains, so that the turn costs no smoothness.
 """
@@ -199,13 +200,13 @@ class _Rung:
         seen &= self.seen
         residual, swelling = value - self.value, self.slopes
         gradient = (self.gradient + gradient) * (seen / 2)[:, None]
+        mean = (self.value + value) * seen / 2
         if self.settings.law == "mass":
-            mean = (self.value + value) * seen / 2
             swelling = mean.astype(np.float32)[:, None, None] * self.slopes
             local = vectors.astype(np.float32).take(self.corners, axis=0)
             residual += np.einsum("nic,nic->n", swelling, local)
-            # Each frame was scaled on its own, so a change that all nuclei share is no swelling.
-            residual -= mean * (mean @ residual) / (mean @ mean + 1e-30)
+        # Each frame was scaled on its own, so a change of gain that all nuclei share is no motion.
+        residual -= mean * (mean @ residual) / (mean @ mean + 1e-30)
         return residual * seen, gradient, swelling
 
     def _set_penalties(self, s: Array, tilts: warping.Floats) -> None:
